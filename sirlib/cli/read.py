@@ -1,0 +1,76 @@
+"""`sirlib read`, and the flags that select a series from a file."""
+
+import argparse
+import sys
+from typing import Any
+
+from sirlib.errors import InputError
+
+# Each is a keyword of `sirlib.reading.read`, which checks the values.
+_OPTIONS = {
+    "column": ("NAME", "the column of values; not needed if there is only one, or one a day"),
+    "date_column": ("NAME", "the column of dates or weeks, if there are several"),
+    "start": ("DATE", "the first date to keep, as YYYY-MM-DD"),
+    "end": ("DATE", "the last date to keep"),
+    "date_order": ("ORDER", "dmy, mdy or ymd for dates like 01/02/24; serial for 45323"),
+    "week_system": ("SYSTEM", "iso (Monday to Sunday) or mmwr (Sunday to Saturday)"),
+    "time_zone": ("ZONE", "the place whose days UTC time stamps mean, such as Europe/Rome"),
+    "decimal": ("MARK", "point or comma, for numbers like 1.234"),
+    "encoding": ("NAME", "the encoding of a file that is not Unicode, such as cp1252"),
+    "sheet": ("NAME", "the sheet of an .xlsx workbook"),
+}
+
+
+def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file")
+    for name, (metavar, text) in _OPTIONS.items():
+        group.add_argument("--" + name.replace("_", "-"), metavar=metavar, help=text, type=_utf8)
+    group.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        action="append",
+        type=_utf8,
+        help="keep only the rows with this value; may be repeated for other columns",
+    )
+
+
+def selection(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `sirlib.reading.read`."""
+    where: dict[str, str] = {}
+    for condition in args.where or []:
+        column, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where needs COLUMN=VALUE, not {condition!r}.")
+        if where.setdefault(column, value) != value:
+            raise InputError(f"--where names {column!r} twice. Give each column one value.")
+    return {name: getattr(args, name) for name in _OPTIONS} | {"where": where}
+
+
+def _utf8(argument: str) -> str:
+    """Restores the letters that an ASCII locale delivers as escaped bytes."""
+    return argument.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser(
+        "read",
+        help="show the series that a file holds",
+        description="Print a series from a file as CSV (date,value). Remarks go to standard error.",
+    )
+    parser.add_argument("file", metavar="FILE", help="a CSV or other delimited text file, or .xlsx")
+    add_selection_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    import numpy as np
+
+    from sirlib.reading import read
+
+    series = read(args.file, **selection(args))
+    for remark in series.attrs["remarks"]:
+        print(f"sirlib: {remark}", file=sys.stderr)
+    print("date,value")
+    for date, value in zip(series.index.date, series, strict=True):
+        print(f"{date},{'' if np.isnan(value) else np.format_float_positional(value, trim='-')}")
+    return 0

@@ -1,0 +1,234 @@
+"""From the bytes of a text file or workbook to rows of text."""
+
+import codecs
+import csv
+import io
+import itertools
+import os
+import re
+import sys
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sirlib.errors import InputError
+from sirlib.reading.dates import looks_like_date
+from sirlib.reading.names import fold, listing, quote, suggest
+from sirlib.reading.numbers import StoredNumber, looks_like_number
+
+MAX_BYTES = 250_000_000
+MAX_LINES = 5_000_000
+SAMPLE_ROWS = 200
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+}
+_ESCAPED_TO_CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_INVISIBLE = re.compile("[\0\x1a\u200b\u200e\u200f\ufeff]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass
+class Sheet:
+    """The rows of a file that are not blank, and what was learned in reading them."""
+
+    rows: list[Row]
+    separator: str = ""
+    encoding_guessed: bool = False
+    ends_without_newline: bool = False
+    remarks: list[str] = field(default_factory=list)
+
+
+def is_record(cells: list[str]) -> bool:
+    """Whether a row is surely data, as opposed to a title, a header or a note."""
+    dates = sum(map(looks_like_date, cells))
+    numbers = sum(looks_like_number(cell) and not looks_like_date(cell) for cell in cells)
+    return numbers >= (1 if dates else 3)
+
+
+def load(path: str | os.PathLike[str], encoding: str | None, sheet: str | None) -> Sheet:
+    name = repr(os.fspath(path))
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            _check_size(os.fstat(file.fileno()).st_size, "The file")
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot open {name}: {error.strerror}. Check the path.") from error
+    _check_size(len(content), "The file")  # A pipe has no size until it is read.
+    for signature, kind in _OTHER_FORMATS.items():
+        if content.startswith(signature):
+            raise InputError(f"{name} is {kind}. Save the table as CSV or .xlsx.")
+    if content.startswith(b"PK\x03\x04"):
+        return _load_workbook(content, sheet)
+    if sheet is not None:
+        raise InputError(f"{name} is not an .xlsx workbook. Leave out --sheet.")
+    return _load_text(content, encoding)
+
+
+def _check_size(size: int, what: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{what} is larger than the limit of {MAX_BYTES / 1e6:g} MB. "
+            "Keep only the rows and columns you need."
+        )
+
+
+def _decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
+    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
+    if marked and not encoding:
+        encoding = marked[0]
+    for offset, name in enumerate(["utf-16-be", "utf-16-le"]):
+        high_bytes = content[offset:2000:2]
+        if not encoding and high_bytes.count(0) > 0.7 * len(high_bytes):
+            encoding = name
+    try:
+        return content.decode(encoding or "utf-8"), False
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"The file is not {encoding} ({error}). Set --encoding.") from None
+    # Byte by byte, so that a file edited in two encodings still has one spelling of each name.
+    return content.decode("utf-8", "surrogateescape").translate(_ESCAPED_TO_CP1252), True
+
+
+def _load_text(content: bytes, encoding: str | None) -> Sheet:
+    text, guessed = _decode(content, encoding)
+    text = _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    if re.match(r"\s*(<[!?a-zA-Z]|\{|\[\s*[\[{])", text):
+        raise InputError("The file holds HTML, XML or JSON. Download the table as CSV or .xlsx.")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"The file has more than {MAX_LINES:,} lines. Keep only those you need.")
+    separator = _find_separator(text)
+    rows = [row for row in _split(text, separator) if any(row.cells)]
+    sheet = Sheet(rows, separator, guessed, ends_without_newline=not text.endswith("\n"))
+    if guessed:
+        sheet.remarks.append("The file is not UTF-8 and was read as cp1252 (see --encoding).")
+    return sheet
+
+
+def _find_separator(text: str) -> str:
+    """The separator that sets free the most dates and numbers; csv.Sniffer trips on 12,5."""
+    lines = text[:100_000].split("\n")[:SAMPLE_ROWS]
+
+    def cells_set_free(separator: str) -> int:
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
+        return sum(3 * looks_like_date(cell) + looks_like_number(cell) for cell in cells)
+
+    best = max(",;\t|", key=cells_set_free)
+    return " " if not cells_set_free(best) and cells_set_free(" ") else best
+
+
+def _split(text: str, separator: str) -> Iterator[Row]:
+    end = "\0"  # Comes back as a row of its own unless a quote was left open.
+    lines = itertools.chain(io.StringIO(text), ["\n", "end" + end])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == ["end" + end]:
+                return
+            if reader.line_num > line and any(_swallows_rows(c, separator) for c in cells):
+                break
+            if not cells or not cells[-1].endswith(end):
+                yield Row(line, [sys.intern(cell.strip()) for cell in cells])
+                line = reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(
+        f"Line {line} opens a quote that it does not close, or is not part of a table. "
+        "Mend the line; if the file was cut off, download it again."
+    )
+
+
+def _swallows_rows(cell: str, separator: str) -> bool:
+    return any(is_record(line.split(separator)) for line in cell.split("\n")[1:])
+
+
+def _load_workbook(content: bytes, wanted: str | None) -> Sheet:
+    import openpyxl  # Slow to import, and most files are text.
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_size(sum(item.file_size for item in archive.infolist()), "The unpacked file")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They concern styles and extensions, never values.
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored)
+                for stored in (True, False)
+            )
+            tabs = {tab.title: (tab, formulas[tab.title]) for tab in values.worksheets}
+            title = _choose_sheet(tabs, wanted)
+            rows = list(_workbook_rows(*tabs[title]))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML layers raise.
+        raise InputError(
+            f"The file is not a readable .xlsx workbook ({error}). Save it as CSV or .xlsx; "
+            "if it is a zip archive, unpack it."
+        ) from error
+    width = max((len(row.cells) for row in rows), default=0)
+    _check_size(width * len(rows), "The sheet")
+    for row in rows:
+        row.cells.extend([""] * (width - len(row.cells)))
+    return Sheet(rows, remarks=[f"Read the sheet {quote(title)}."] if len(tabs) > 1 else [])
+
+
+def _choose_sheet(tabs: dict[str, tuple[Any, Any]], wanted: str | None) -> str:
+    if wanted is not None:
+        for title in sorted(tabs, key=lambda title: title != wanted):
+            if fold(title) == fold(str(wanted)):
+                return title
+        raise InputError(f"There is no sheet {wanted!r}. {suggest(str(wanted), tabs)}")
+    with_data = [
+        title
+        for title, tab in tabs.items()
+        if any(is_record(row.cells) for row in itertools.islice(_workbook_rows(*tab), SAMPLE_ROWS))
+    ]
+    titles = with_data or list(tabs)
+    if len(titles) > 1:
+        raise InputError(f"The workbook has the sheets {listing(titles)}. Choose with --sheet.")
+    return titles[0]
+
+
+def _workbook_rows(values: Any, formulas: Any) -> Iterator[Row]:
+    # Some exporters declare too small a range, which would cut rows off.
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for line, pair in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
+        cells = list(map(_cell_text, *pair))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def _cell_text(stored: Any, formula: Any) -> str:
+    value = stored.value
+    if value is None:
+        never_computed = formula.data_type == "f" and stored.data_type == "n"
+        return "=" + str(formula.value).lstrip("=") if never_computed else ""
+    if type(value) in (int, float):
+        if "%" in (stored.number_format or ""):
+            return f"{100 * value:g}%"
+        return StoredNumber(repr(value).removesuffix(".0"))
+    return _INVISIBLE.sub("", str(value)).strip()

@@ -1,0 +1,125 @@
+"""Numbers with a decimal point or comma, thousands marks, and marks for missing."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+
+from sirlib.errors import InputError
+from sirlib.reading.names import listing, quote
+
+_MISSING = re.compile(
+    r"|#?n[./]?[ad]\.?|<na>|nan|null|none|nr|missing|unknown|k\. ?a\.|\\n|x|[?:]|\.+|[-–—]+", re.I
+)
+_SPELLINGS = {
+    decimal: re.compile(
+        rf"[-+]?(?:\d+|[1-9]\d{{0,2}}(?P<mark>[{thousands}'’\s])(?:{lakh}(?:\d{{3}}(?P=mark))*)"
+        rf"\d{{3}}|(?=[{decimal}]\d))(?:[{decimal}]\d+)?(?:[eE][-+]?\d+)?"
+    )
+    for decimal, thousands, lakh in [(".", ",", r"(?:\d\d,)+|"), (",", ".", "")]
+}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class StoredNumber(str):
+    """A workbook's numeric cell, whose point is a decimal point whatever the language."""
+
+
+def is_missing(text: str) -> bool:
+    return _MISSING.fullmatch(text) is not None
+
+
+def _parse(text: str, decimal: str) -> float | None:
+    if isinstance(text, StoredNumber):
+        return float(text)
+    text = text.replace("−", "-")
+    match = _SPELLINGS[decimal].fullmatch(text)
+    return float(text.replace(match["mark"] or " ", "").replace(",", ".")) if match else None
+
+
+def looks_like_number(text: str) -> bool:
+    return _parse(text, ".") is not None or _parse(text, ",") is not None
+
+
+def proven_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks without which one of these cells would not be a number."""
+    fitting = ([mark for mark in ".," if _parse(text, mark) is not None] for text in texts)
+    return {marks[0] for marks in fitting if len(marks) == 1}
+
+
+def marks_implied_by_shape(texts: list[str], separator: str) -> set[str]:
+    """The decimal mark implied where a column mixes 999 with 12.000 or with "1,234".
+
+    A program that prints 999 without decimals does not pad 12.000 with zeros. And a comma inside
+    a comma-separated file, next to whole numbers, sets off thousands.
+    """
+    if not any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in texts):
+        return set()
+    grouped = (re.fullmatch(r"[1-9]\d{0,2}([.,])\d\d(\d)", text) for text in texts)
+    return {
+        "," if match[1] == "." else "."
+        for match in grouped
+        if match and (match[2] == "0" or match[1] == separator)
+    }
+
+
+def read_numbers(
+    cells: list[tuple[int, str]], decimal: str | None, evidence: Callable[[], set[str]]
+) -> tuple[list[float], list[str]]:
+    """The values of (line, text) cells, and remarks.
+
+    `evidence` gives the decimal marks that the rest of the file points to.
+    """
+    filled = [(line, text) for line, text in cells if not is_missing(text)]
+    for line, text in filled:
+        if not looks_like_number(text):
+            raise InputError(f"Line {line}: {quote(text)} {_why_not_a_number(text)}")
+    remarks = []
+    if marks := [text for _, text in cells if text and is_missing(text)]:
+        remarks.append(f"Read {listing(marks)} as missing, not zero, on {len(marks):,} date(s).")
+    if decimal is None:
+        decimal = _settle_decimal_mark(filled, evidence, remarks)
+    values = []
+    for line, text in cells:
+        value = math.nan if is_missing(text) else _parse(text, decimal)
+        if value is None:
+            raise InputError(
+                f"Line {line}: {quote(text)} is not a number with a decimal "
+                f"{_MARK_NAMES[decimal]}. Use one style in the column, and check --decimal."
+            )
+        if abs(value) >= 2**53:
+            raise InputError(f"Line {line}: {quote(text)} is too large for a count. Mend the cell.")
+        values.append(value + 0.0)  # Turns -0 into 0.
+    return values, remarks
+
+
+def _settle_decimal_mark(
+    cells: list[tuple[int, str]], evidence: Callable[[], set[str]], remarks: list[str]
+) -> str:
+    if proven := proven_marks(text for _, text in cells):
+        return max(proven)
+    for line, text in cells:
+        if _parse(text, ".") == _parse(text, ","):
+            continue
+        marks = evidence()
+        if len(marks) != 1:
+            raise InputError(
+                f"Line {line}: {quote(text)} is {_parse(text, '.'):g} with a decimal point and "
+                f"{_parse(text, ','):g} with a decimal comma, and the file does not settle which. "
+                "Set --decimal point or --decimal comma."
+            )
+        (mark,) = marks
+        remarks.append(
+            f"Read {quote(text)} as {_parse(text, mark):g}, since the rest of the file points to "
+            f"a decimal {_MARK_NAMES[mark]} (see --decimal)."
+        )
+        return mark
+    return "."
+
+
+def _why_not_a_number(text: str) -> str:
+    if text.startswith("="):
+        return "is a formula with no stored value. Open the file in a spreadsheet and save it."
+    if "%" in text:
+        return "is a percentage. Choose a column of counts with --column."
+    cause = "is a bound, not a count" if text[0] in "<>≤≥" else "is not a number"
+    return f"{cause}. Write a number, empty the cell, or leave its date out with --start or --end."
