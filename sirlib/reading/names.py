@@ -11,6 +11,13 @@ def fold(text: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+def is_alike(wanted: str, other: str) -> bool:
+    """Whether `other` may be `wanted` with an addition or a slip of the finger."""
+    wanted, other = fold(wanted), fold(other)
+    similar = difflib.get_close_matches(wanted, [other], cutoff=0.8)
+    return len(wanted) > 2 and (wanted in other or bool(similar))
+
+
 def quote(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 

@@ -29,7 +29,7 @@ def is_missing(text: str) -> bool:
 
 
 def _parse(text: str, decimal: str) -> float | None:
-    if isinstance(text, StoredNumber):
+    if text.isdecimal() or isinstance(text, StoredNumber):
         return float(text)
     text = text.replace("−", "-")
     match = _SPELLINGS[decimal].fullmatch(text)

@@ -4,7 +4,7 @@ import datetime as dt
 import functools
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 from sirlib.errors import InputError
 from sirlib.reading import dates, numbers, weeks
 from sirlib.reading.files import Row, load
-from sirlib.reading.names import fold, listing, quote
+from sirlib.reading.names import fold, is_alike, listing, quote
 from sirlib.reading.table import find_table, left_out
 from sirlib.reading.timeline import Report, Timeline
 
@@ -134,13 +134,19 @@ class _Source:
         self.column, self.name = self._value_column(column)
 
     def _keep(self, position: int, wanted: str) -> None:
-        choices = list(dict.fromkeys(row.cells[position] for row in self.rows))
+        counts = Counter(row.cells[position] for row in self.rows)
+        choices = list(counts)
         matches = {choice for choice in choices if fold(choice) == fold(wanted)}
         if not matches:
             raise InputError(
                 f"No row has {quote(wanted)} in {quote(self.table.names[position])}, as --where "
                 f"asks. {self.table.suggest(wanted, choices)}"
             )
+        # A name with a footnote mark or markup on a few rows would leave gaps unannounced.
+        few = sum(counts[match] for match in matches) / 2
+        alike = [c for c in choices if c not in matches and counts[c] < few and is_alike(wanted, c)]
+        if alike:
+            self.remarks.append(f"Left out the few rows with {listing(alike, 5)}, not {wanted!r}.")
         self.rows = [row for row in self.rows if row.cells[position] in matches]
         self.selectors.append(position)
 
@@ -220,12 +226,15 @@ class _Source:
         texts = list({cell for cell in cells if not isinstance(cell, numbers.StoredNumber)})
         if proven := numbers.proven_marks(texts):
             return proven
-        marks = numbers.marks_implied_by_shape(texts, table.sheet.separator)
+        by_shape = numbers.marks_implied_by_shape(texts, table.sheet.separator)
+        marks = set(by_shape)
         for position in set(range(len(table.names))) - set(positions):
             marks |= numbers.proven_marks(table.sample(position))
         first = self.timeline.positions[0]
         day_texts = [table.names[first], *table.sample(first)]
-        if table.sheet.separator == ";" and any(map(dates.has_day_first_points, day_texts)):
+        # 31.01.2024 goes with a decimal comma: proof among semicolons, else only grounds for doubt.
+        relevant = table.sheet.separator == ";" or marks == by_shape == {"."}
+        if relevant and any(map(dates.has_day_first_points, day_texts)):
             marks.add(",")
         return marks
 

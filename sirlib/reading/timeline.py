@@ -38,6 +38,7 @@ class Timeline:
         time_zone: str | None,
     ) -> None:
         self.table = table
+        self._dates: dict[str, dt.date] = {}  # Each date recurs once for every region.
         self.wide = date_column is None and is_wide(table.names)
         self.positions = _days_across(table) if self.wide else _date_columns(table, date_column)
         names = [table.names[position] for position in self.positions]
@@ -51,11 +52,14 @@ class Timeline:
             self.reader = WeekReader(lines, names, week_system)
         else:
             self.reader = DateReader(lines, date_order, time_zone)
-        dated = [row.line for row in table.rows if self.reader.recognises(self._text(row))]
+        rows = [] if self.wide else table.rows
+        dated = [row.line for row in rows if self.reader.recognises(self._text(row))]
         self._body = range(dated[0], dated[-1]) if dated else range(table.rows[-1].line + 1)
 
     def _text(self, row: Row) -> str:
-        return "-".join(filter(None, (row.cells[position] for position in self.positions)))
+        if len(self.positions) == 1:
+            return row.cells[self.positions[0]]
+        return "-".join(filter(None, (_whole(row.cells[i]) for i in self.positions)))
 
     def reports(self, rows: list[Row], column: int | None) -> tuple[list[Report], list[str]]:
         """The dated cells of a value column (None in a wide table), and remarks."""
@@ -72,11 +76,13 @@ class Timeline:
             return reports, left_out(notes, "for lack of values")
         reports, notes = [], []
         for row in rows:
-            if self._is_note(row, row.cells[column]):
-                notes.append(row)
-            else:
-                date = self.reader.read(row.line, self._text(row))
-                reports.append(Report(date, row.cells[column], row))
+            text = self._text(row)
+            if text not in self._dates:
+                if self._is_note(row, row.cells[column]):
+                    notes.append(row)
+                    continue
+                self._dates[text] = self.reader.read(row.line, text)
+            reports.append(Report(self._dates[text], row.cells[column], row))
         if isinstance(self.reader, WeekReader):
             _refuse_seasons(reports)
         return reports, left_out(notes, "for lack of a date")
@@ -91,6 +97,13 @@ class Timeline:
         if re.search(r"\d", text) and (is_date_fragment(text) or looks_like_number(value)):
             return False
         return row.line not in self._body or is_missing(value)
+
+
+def _whole(text: str) -> str:
+    """A year or week without the decimals that a column of floats gives it, as in 2021.0."""
+    if re.fullmatch(r"\d+\.\d+(e\+?\d+)?", text, re.I) and float(text).is_integer():
+        return f"{float(text):g}"
+    return text
 
 
 def _refuse_seasons(reports: list[Report]) -> None:
@@ -135,7 +148,8 @@ def _date_columns(table: Table, date_column: str | None) -> list[int]:
         return [
             i
             for i in everywhere
-            if name.search(table.names[i]) and _mostly(re.compile(cell, re.I).fullmatch, table, i)
+            if name.search(table.names[i])
+            and _mostly(lambda text: re.fullmatch(cell, _whole(text), re.I), table, i)
         ]
 
     years = named(_YEAR_NAME, r"[12]\d{3}")
