@@ -1,0 +1,185 @@
+"""Calibration: TMCMC over the static parameters, with the filter as the likelihood."""
+
+import contextlib
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirlib import ekf, tmcmc
+from sirlib.diagnostics import diagnose
+from sirlib.dynamics import Moment
+from sirlib.errors import FitWarning, InputError, choices
+from sirlib.fit import Fit
+from sirlib.grid import Grid, as_streams, lay_out
+from sirlib.model import Model
+from sirlib.priors import IndependentPrior, describe
+from sirlib.simulation import known_on
+
+MIN_SAMPLES, MAX_SAMPLES = 100, 5_000_000
+
+
+def calibrate(
+    model: Model,
+    reports: Any,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    covariates: Any = None,
+    samples: int = tmcmc.DEFAULT_PARTICLES,
+    seed: int = 0,
+    progress: bool = True,
+    warn: bool = True,
+) -> Fit:
+    """Samples the posterior of a model's static parameters.
+
+    Args:
+        reports: A series indexed by date or day number, or an array of consecutive days; for
+            several streams, a mapping of those. NaN marks a missing report. In a summed stream,
+            days left out of the index are counted in the next report.
+        priors: By parameter: text such as "uniform(0, 1)", or a frozen SciPy distribution.
+        fixed: Values by parameter. Those in neither mapping take the model's defaults.
+        covariates: A daily series for each of the model's covariates.
+        progress: Show a bar in a notebook or terminal. Logs never get one.
+        warn: Issue the fit's `warnings` as FitWarning too.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"The model must be a sirlib.Model, such as sirlib.models.PAPER, not {model!r}."
+        )
+    if not (isinstance(samples, Integral) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
+        raise InputError(f"samples must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES:,}.")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+    priors, fixed = _settle(model, priors or {}, fixed or {})
+    reports = as_streams(reports, model.observed, "reports")
+    covariates = as_streams(covariates, model.covariates, "covariates")
+    grid, prior = lay_out(model, reports, covariates), IndependentPrior(priors)
+    typical = np.median(prior.sample(1001, np.random.default_rng(0)), axis=0)
+    _check_scales(model, grid, fixed | dict(zip(priors, typical, strict=True)))
+
+    def log_likelihood(points: np.ndarray) -> np.ndarray:
+        return ekf.log_likelihood(model, grid, fixed | dict(zip(priors, points.T, strict=True)))
+
+    if priors:
+        with _progress_bar(progress) as on_stage:
+            posterior = tmcmc.sample(
+                prior, log_likelihood, particles=samples, seed=seed, on_stage=on_stage
+            )
+        best = tmcmc.polish(prior, log_likelihood, posterior)
+    else:
+        best, score = np.empty(0), log_likelihood(np.empty((1, 0)))
+        if not np.isfinite(score[0]):
+            raise InputError(f"The filter breaks down at {fixed}. Try other values.")
+        posterior = tmcmc.Posterior(
+            best[None], score, np.zeros(1), np.zeros(1, int), float(score[0]), 0.0, ()
+        )
+    fit = Fit(
+        model=model,
+        reports=reports,
+        covariates=covariates,
+        priors={name: describe(it) for name, it in priors.items()},
+        fixed=fixed,
+        seed=int(seed),
+        samples=pd.DataFrame(posterior.samples, columns=list(priors)),
+        sample_stats=pd.DataFrame(
+            {"lp": posterior.log_prior + posterior.log_likelihood, "family": posterior.families}
+        ),
+        map=dict(zip(priors, best.tolist(), strict=True)),
+        log_evidence=posterior.log_evidence,
+        log_evidence_error=posterior.log_evidence_error,
+        stages=pd.DataFrame(list(posterior.stages)),
+    )
+    fit = replace(fit, warnings=tuple(diagnose(fit, prior)))
+    for doubt in fit.warnings if warn else ():
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    return fit
+
+
+def _settle(
+    model: Model, priors: Mapping[str, Any], fixed: Mapping[str, float]
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """Every parameter, with either a prior or a value."""
+    for name in (*priors, *fixed):
+        if name in model.drifting:
+            drift = model.drifting[name]
+            raise InputError(
+                f"{name} drifts, so it has no one value. Set its start ({drift.start}) or its "
+                f"noise strength ({drift.strength}) instead."
+            )
+        if name not in model.parameters:
+            raise InputError(
+                f"{model.name} has no parameter {name!r}. {choices(name, model.parameters)}"
+            )
+        if name in priors and name in fixed:
+            raise InputError(
+                f"{name} has both a prior and a fixed value. Give it one or the other."
+            )
+    sampled, values = {}, {}
+    for name, default in model.parameters.items():
+        if name in priors or (name not in fixed and isinstance(default, str)):
+            sampled[name] = priors.get(name, default)
+        elif (value := fixed.get(name, default)) is None:
+            raise InputError(
+                f"The parameter {name} has neither a prior nor a value. Give it one of them."
+            )
+        elif isinstance(value, Real) and math.isfinite(value):
+            values[name] = float(value)
+        else:
+            raise InputError(f"The fixed value of {name} must be a finite number, not {value!r}.")
+    return sampled, values
+
+
+def _check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> None:
+    """Refuses rates that the time step cannot follow, and reports that the model cannot reach."""
+    known = known_on(model, grid, {name: np.float64(it) for name, it in typical.items()}, 0)
+    with np.errstate(all="ignore"):
+        start = Moment(model, known)
+        flow, share = start.fastest_flow()
+        everyone = Moment(model, known, start.start()[0] | dict.fromkeys(model.compartments, 1.0))
+        reach = [everyone(stream.mean) for stream in model.observed.values()]
+    if share > 1:
+        raise InputError(
+            f"The time step is too long for the rates: {flow} would take {share:.0%} of its source "
+            f"in one step. Rates are per day. If they are right, raise steps_per_day from "
+            f"{model.steps_per_day} to {math.ceil(10 * share * model.steps_per_day)} or more."
+        )
+    for (name, stream), reports, most in zip(
+        model.observed.items(), grid.reports.T, reach, strict=True
+    ):
+        largest = np.nanmax(reports, initial=0)
+        if (
+            "population" in typical
+            and not stream.summed
+            and 0 < max(most, typical["population"]) < largest
+        ):
+            raise InputError(
+                f"{name} reaches {largest:g}, more than the population of {typical['population']:g}. "
+                "Pass fixed={'population': ...}, or give the reports as shares of the population."
+            )
+
+
+@contextlib.contextmanager
+def _progress_bar(wanted: bool) -> Iterator[Callable[[tmcmc.Stage], None]]:
+    if not wanted or not ("ipykernel" in sys.modules or sys.stderr.isatty()):
+        yield lambda stage: None
+        return
+    from tqdm.auto import tqdm
+
+    exponents: list[float] = []
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with tqdm(total=1.0, desc="Sampling", bar_format=layout) as bar:
+
+        def show(stage: tmcmc.Stage) -> None:
+            # Exponents grow about geometrically, so their logarithm measures the way to go.
+            exponents.append(stage.exponent)
+            bar.n = 1 - math.log(stage.exponent) / math.log(exponents[0] / 2)
+            bar.set_postfix_str(f"stage {len(exponents)}")
+
+        yield show

@@ -1,0 +1,119 @@
+"""Checks on a finished fit. Each yields its doubts as sentences for the user."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from sirlib import ekf
+from sirlib.fit import Fit
+from sirlib.grid import label
+from sirlib.priors import IndependentPrior
+from sirlib.simulation import at_days
+
+_SIGNIFICANCE = 1e-3
+_LAGS = 7
+
+
+def diagnose(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
+    """All the doubts about a fit."""
+    if fit.map:
+        yield from _mixing(fit)
+        yield from _identification(fit, prior)
+    yield from _misfit(fit)
+    yield from _physics(fit)
+
+
+def autocorrelation(values: np.ndarray, lags: int) -> np.ndarray:
+    """The sample autocorrelation at lags 1 to `lags`."""
+    centred = values - values.mean()
+    products = [centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)]
+    return np.array(products) / max(centred @ centred, 1e-300)
+
+
+def _mixing(fit: Fit) -> Iterator[str]:
+    last, stuck = fit.stages.iloc[-1], fit.stages["correlation"] > 0.8
+    if (not last["mixed"] and last["correlation"] > 0.15) or stuck.any():
+        worst = fit.stages["correlation"][stuck].max() if stuck.any() else last["correlation"]
+        yield (
+            f"The sampler's particles have not mixed: after their moves they keep a correlation of "
+            f"{worst:.2f} with where they began. Intervals and evidence may be off. Ask for more "
+            "samples, and check that another seed agrees."
+        )
+
+
+def _identification(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
+    expected, weak = prior.sample(4000, np.random.default_rng(0)), []
+    for (name, column), before, bounds in zip(
+        fit.samples.items(), expected.T, prior.bounds, strict=True
+    ):
+        low, middle, high = np.quantile(column, [0.05, 0.5, 0.95])
+        piled = False
+        for bound, near in zip(bounds, (low, high), strict=True):
+            # The density peaks at the bound, and the prior did not put it there.
+            peaked = np.isfinite(bound) and abs(near - bound) < 0.15 * abs(middle - bound)
+            if peaked and np.mean(np.abs(before - bound) < abs(middle - bound)) < 0.25:
+                piled = True
+                yield (
+                    f"{name} piles up against its bound of {bound:g} (median {middle:.3g}). The data "
+                    "would take it further: widen its prior if you can, or fix it there."
+                )
+        unmoved = np.mean((before > low) & (before < high)) > 0.6
+        if not piled and (unmoved or 0 < 3 * low < high):
+            weak.append(f"{name} ({low:.2g} to {high:.2g})")
+    if weak:
+        yield (
+            f"Weakly identified, with 90% intervals: {', '.join(weak)}. The data say little about "
+            "these, so what depends on them leans on their priors."
+        )
+
+
+def _misfit(fit: Fit) -> Iterator[str]:
+    for name, column in fit.innovations().items():
+        scores = column.dropna().to_numpy()
+        count, stream = len(scores), fit.model.observed[str(name)]
+        if count < 20:
+            continue
+        if stream.outliers:
+            scores = np.clip(scores, -4, 4)  # the model allows for a few wild reports
+        size = float(np.sqrt(np.mean(scores**2)))
+        tail = stats.chi2.cdf(count * size**2, count)
+        if min(tail, 1 - tail) < _SIGNIFICANCE and not 0.75 < size < 1.25:
+            verdict = "more noise than the reports have" if size < 1 else "too little noise"
+            yield (
+                f"Misfit: one-step prediction errors of {name} are {size:.2f} times the size that the "
+                f"model expects, so it assumes {verdict}. Its intervals are too "
+                f"{'wide' if size < 1 else 'narrow'}. Estimate the noise if it is fixed."
+            )
+        correlations = autocorrelation(scores, _LAGS)
+        ljung_box = (
+            count * (count + 2) * np.sum(correlations**2 / (count - np.arange(1, _LAGS + 1)))
+        )
+        lag = int(np.argmax(np.abs(correlations)))
+        if stats.chi2.sf(ljung_box, _LAGS) < _SIGNIFICANCE and abs(correlations[lag]) > 0.25:
+            yield (
+                f"Misfit: one-step prediction errors of {name} are autocorrelated ({correlations[lag]:.2f} "
+                f"at lag {lag + 1}). The model misses a pattern in the reports, so treat "
+                "short swings in its estimates with care."
+            )
+
+
+def _physics(fit: Fit) -> Iterator[str]:
+    model = fit.model
+    parameters: Mapping[str, Any] = fit.fixed | fit.map
+    means = ekf.run(model, fit.grid, parameters).filtered_means[0]
+    shares = means[:, : len(model.compartments)]
+    if (shares < -1e-3).any():
+        day, k = np.argwhere(shares < -1e-3)[0]
+        yield (
+            f"The filter leaves the physical range: {model.states[k]} is negative from "
+            f"{label(fit.grid.index[day])}. The model cannot hold this epidemic; check the "
+            "population and the fixed parameters."
+        )
+    flow, share = at_days(model, fit.grid, parameters, means[..., None], slice(None)).fastest_flow()
+    if share > 0.25:
+        yield (
+            f"The time step is long for the fitted rates: {flow} takes up to {share:.0%} of its "
+            f"source in one step, which biases them. Raise steps_per_day from {model.steps_per_day}."
+        )

@@ -1,0 +1,116 @@
+"""What a declaration means: its start, its rates of change, its noise and its expected reports.
+
+Everything here is plain arithmetic on whatever it is given. With NumPy arrays it simulates; with
+SymPy symbols it yields the formulas from which the filter's kernel is generated.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sirlib.expressions import Expression, evaluate
+from sirlib.model import Model, ends, total_of, weekday_of
+
+NUMPY: Mapping[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+class Process(NamedTuple):
+    """In time dt, moves each state by its sign times (rate dt + noise of variance `variance` dt)."""
+
+    name: str
+    signs: dict[str, int]
+    rate: Any
+    variance: Any
+
+
+class Moment(dict[str, Any]):
+    """The model at one instant: a mapping that works out each named quantity when first asked.
+
+    `known` holds the parameters, the inputs and `t`. Without `state`, it is the first day's mean.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        known: Mapping[str, Any],
+        state: Mapping[str, Any] | None = None,
+        functions: Mapping[str, Callable[..., Any]] = NUMPY,
+    ) -> None:
+        super().__init__({**known, **functions})
+        self.model, self.known, self.state = model, known, state
+
+    def __missing__(self, name: str) -> Any:
+        model = self.model
+        if name in model.derived:
+            value = self(model.derived[name])
+        elif name in model.drifting and self.state is None:
+            value = self(model.drifting[name].start)
+        elif name in model.drifting and self.state is not None and model.drifting[name].log:
+            value = self["exp"](self.state[name])
+        elif name in model.states:
+            value = self.state[name] if self.state else self(model.compartments.get(name, 0))
+        elif name.startswith("new_"):
+            inflows = (rate for flow, rate in model.flows.items() if ends(flow)[1] == name[4:])
+            value = sum(self(rate) for rate in inflows)
+        else:
+            raise KeyError(name)
+        self[name] = value
+        return value
+
+    def __call__(self, expression: Expression) -> Any:
+        return evaluate(expression, self)
+
+    def start(self) -> tuple[dict[str, Any], list[Process]]:
+        """The first day's mean state, and the independent sources of its uncertainty."""
+        mean = {name: self[name] for name in self.model.states}
+        sds = dict(self.model.start_sd)
+        for name, drift in self.model.drifting.items():
+            sds[name] = drift.start_sd
+            if drift.log:
+                mean[name] = self["log"](mean[name])
+        return mean, [Process(name, _signs(name), 0, self(sd) ** 2) for name, sd in sds.items()]
+
+    def processes(self) -> list[Process]:
+        """Everything that changes the state."""
+        model, processes = self.model, []
+        for flow, text in model.flows.items():
+            rate = self(text)
+            chance = (
+                0 if model.individuals is None else self["max"](rate, 0) / self(model.individuals)
+            )
+            processes.append(Process(flow, _signs(flow), rate, chance))
+        for name, drift in model.drifting.items():
+            processes.append(Process(name, {name: 1}, self(drift.trend), self(drift.strength) ** 2))
+        for name, stream in model.observed.items():
+            if stream.summed:
+                processes.append(Process(name, {total_of(name): 1}, self._reported(name), 0))
+        return processes
+
+    def expected(self, stream: str) -> Any:
+        """The expected value of a report made now."""
+        return (
+            self[total_of(stream)] if self.model.observed[stream].summed else self._reported(stream)
+        )
+
+    def fastest_flow(self) -> tuple[str, float]:
+        """The flow that drains its source fastest, and the most that it takes in one Euler step."""
+        state, shares = self.state or self.start()[0], {"": 0.0}
+        for flow, rate in self.model.flows.items():
+            if source := ends(flow)[0]:
+                level = np.maximum(state[source], 1e-3)  # an empty source would hide its rate
+                per_head = Moment(self.model, self.known, {**state, source: level})(rate) / level
+                shares[flow] = float(np.max(per_head)) / self.model.steps_per_day
+        return max(shares.items(), key=lambda item: item[1])
+
+    def _reported(self, name: str) -> Any:
+        stream = self.model.observed[name]
+        return self(stream.mean) * (self[weekday_of(name)] if stream.weekday else 1)
+
+
+def _signs(flow: str) -> dict[str, int]:
+    return {name: sign for name, sign in zip(ends(flow), (-1, 1), strict=True) if name}

@@ -1,0 +1,120 @@
+"""The extended Kalman filter, for many parameter sets at once.
+
+Between reports the mean follows the model's Euler steps and the covariance follows their
+Jacobians, P ← A P Aᵀ + Q. A report with expected value h(x) and gradient C has the innovation
+v = report − h and variance s = C P Cᵀ + noise. It adds log N(v | 0, s) to the log-likelihood
+(or, for counts, the log of a negative binomial with the same moments) and moves the state:
+x ← x + P Cᵀ v / s and P ← P − P Cᵀ C P / s.
+"""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sirlib.grid import Grid
+from sirlib.kernel.cache import kernel_for
+from sirlib.kernel.lanes import WIDTH
+from sirlib.model import Model, total_of
+
+_LEAST_BLOCKS_PER_THREAD = 8  # for less, waking a thread costs more than it saves
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The filter's record. Axes are (parameter set, day, ...), with states as in `Model.states`.
+
+    A drifting parameter on the log scale is held as its logarithm. `transitions[:, d]` is the
+    Jacobian of day d's prediction with respect to day d − 1's filtered state. Innovations have
+    one column for each stream, NaN where there is no report.
+    """
+
+    log_likelihood: np.ndarray
+    predicted_means: np.ndarray
+    predicted_covariances: np.ndarray
+    filtered_means: np.ndarray
+    filtered_covariances: np.ndarray
+    transitions: np.ndarray
+    innovations: np.ndarray
+    innovation_variances: np.ndarray
+
+
+def log_likelihood(
+    model: Model, grid: Grid, parameters: Mapping[str, ArrayLike], threads: int | None = None
+) -> np.ndarray:
+    """One log-likelihood for each parameter set; not finite where the filter breaks down.
+
+    Parameters are numbers or 1-D arrays. Those left out take the model's default values.
+    """
+    kernel = kernel_for(model, record=False)
+    blocks, count = _pack(model, parameters)
+    scores, no_history = np.empty((len(blocks), WIDTH)), np.empty((0, 0, 0, 0))
+    threads = threads or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    shares = max(1, min(threads, len(blocks) // _LEAST_BLOCKS_PER_THREAD))
+    data = grid.reports, grid.closes, grid.inputs, model.steps_per_day
+
+    def run_share(share: int) -> None:
+        part = slice(share * len(blocks) // shares, (share + 1) * len(blocks) // shares)
+        kernel(blocks[part], *data, scores[part], no_history)
+
+    others = [_pool(os.getpid(), threads).submit(run_share, share) for share in range(1, shares)]
+    run_share(0)
+    for other in others:
+        other.result()
+    return scores.ravel()[:count]
+
+
+def run(model: Model, grid: Grid, parameters: Mapping[str, ArrayLike]) -> Filtered:
+    """Filters with each parameter set, and keeps every day's means and covariances."""
+    blocks, count = _pack(model, parameters)
+    size, streams, days = len(model.states), len(model.observed), len(grid.reports)
+    triangle = size * (size + 1) // 2
+    edges = np.cumsum([size, triangle, size, triangle, 2 * streams])
+    history = np.empty((len(blocks), days, edges[-1] + size * size, WIDTH))
+    history[:, :, edges[-2] : edges[-1]] = np.nan
+    before = np.tile(np.eye(size), (days, 1, 1))
+    for k, name in enumerate(model.observed):
+        if total_of(name) in model.states:
+            before[1:][grid.closes[:-1, k], model.states.index(total_of(name))] = 0
+    history[:, :, edges[-1] :] = before.reshape(days, -1, 1)
+    scores = np.empty((len(blocks), WIDTH))
+    kernel_for(model, record=True)(
+        blocks, grid.reports, grid.closes, grid.inputs, model.steps_per_day, scores, history
+    )
+
+    history = history.transpose(0, 3, 1, 2).reshape(-1, days, history.shape[2])[:count]
+    parts = np.split(history, edges, axis=2)
+    square = np.empty((size, size), int)
+    square[np.triu_indices(size)] = square.T[np.triu_indices(size)] = np.arange(triangle)
+    return Filtered(
+        log_likelihood=scores.ravel()[:count],
+        predicted_means=parts[0],
+        predicted_covariances=np.take(parts[1], square, axis=2),
+        filtered_means=parts[2],
+        filtered_covariances=np.take(parts[3], square, axis=2),
+        transitions=parts[5].reshape(count, days, size, size).swapaxes(2, 3),
+        innovations=parts[4][..., 0::2],
+        innovation_variances=parts[4][..., 1::2],
+    )
+
+
+def _pack(model: Model, parameters: Mapping[str, ArrayLike]) -> tuple[np.ndarray, int]:
+    """Parameters as (block, parameter, lane), padded to whole blocks, and how many sets there are."""
+    columns = list(model.values(parameters).values())
+    count = np.broadcast(*columns, np.empty(1)).size
+    packed = np.ones((len(columns), -(-count // WIDTH) * WIDTH))
+    for row, column in zip(packed, columns, strict=True):
+        row[:count] = column
+    blocks = packed.reshape(len(columns), packed.shape[1] // WIDTH, WIDTH).swapaxes(0, 1)
+    return np.ascontiguousarray(blocks), count
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits a pool without its threads."""
+    return ThreadPoolExecutor(threads - 1)

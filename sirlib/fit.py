@@ -1,0 +1,234 @@
+"""The result of a calibration."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirlib import ekf, states
+from sirlib.errors import InputError
+from sirlib.grid import Grid, Streams, as_streams, label, lay_out
+from sirlib.model import Model
+from sirlib.states import QUANTILES, Forecast
+
+At = str | Mapping[str, float]
+
+_SETS = 192  # posterior draws that states and forecasts average over
+_MOST_SET_DAYS = 300_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A posterior over a model's static parameters, with all that states and forecasts need.
+
+    Methods take `at`: "posterior" to average over the samples, "map" for the most probable
+    parameters alone, or a mapping of values that replace some of those.
+
+    Attributes:
+        reports: The series fitted, by stream. `covariates` likewise.
+        priors: A description of each sampled parameter's prior.
+        fixed: The values of the other parameters.
+        samples: Equally weighted posterior draws, a column for each sampled parameter.
+        sample_stats: For each draw `lp`, the log of prior × likelihood, and its `family`.
+        map: The sampled parameters' most probable values.
+        log_evidence_error: The Monte Carlo standard error of `log_evidence`.
+        stages: The sampler's record, a row for each stage.
+        warnings: Reasons for doubt, in plain words.
+        notes: What was assumed, and what was done to the data.
+    """
+
+    model: Model
+    reports: Streams
+    covariates: Streams
+    priors: dict[str, str]
+    fixed: dict[str, float]
+    seed: int
+    samples: pd.DataFrame
+    sample_stats: pd.DataFrame
+    map: dict[str, float]
+    log_evidence: float
+    log_evidence_error: float
+    stages: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The reports as the filter reads them."""
+        return lay_out(self.model, self.reports, self.covariates)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each sampled parameter: map, mean, sd, q05, q50 and q95."""
+        table = pd.DataFrame(
+            {"map": self.map, "mean": self.samples.mean(), "sd": self.samples.std()}
+        )
+        for level in QUANTILES:
+            table[f"q{100 * level:02.0f}"] = self.samples.quantile(level)
+        return table.reindex(self.samples.columns).rename_axis("parameter")
+
+    def monte_carlo_errors(self) -> pd.DataFrame:
+        """Standard errors of the summary's mean, sd and quantiles: how much another seed differs.
+
+        Draws with a recent common ancestor are treated as one cluster, not as independent.
+        """
+        families = self.sample_stats["family"].to_numpy()
+
+        def error_of_mean(values: np.ndarray) -> float:
+            totals = np.bincount(families, values - values.mean())
+            return float(np.sqrt(totals @ totals) / len(values))
+
+        rows = {}
+        for name, column in self.samples.items():
+            draws = column.to_numpy()
+            row = {"mean": error_of_mean(draws)}
+            row["sd"] = error_of_mean((draws - draws.mean()) ** 2) / (2 * draws.std())
+            for level in QUANTILES:
+                error = error_of_mean(1.0 * (draws <= np.quantile(draws, level)))
+                low, high = np.quantile(
+                    draws, np.clip([level - 2 * error, level + 2 * error], 0, 1)
+                )
+                row[f"q{100 * level:02.0f}"] = (high - low) / 4
+            rows[name] = row
+        return pd.DataFrame(rows).T.rename_axis("parameter")
+
+    def states(
+        self,
+        estimate: str = "smoothed",
+        *,
+        at: At = "posterior",
+        quantiles: Sequence[float] = QUANTILES,
+    ) -> pd.DataFrame:
+        """A row for each day and variable: date (or day), variable, estimate, mean, sd, quantiles.
+
+        A "smoothed" estimate uses all the reports, and a "filtered" one those up to its day.
+        """
+        if estimate not in ("smoothed", "filtered"):
+            raise InputError(f"The estimate is 'smoothed' or 'filtered', not {estimate!r}.")
+        smoothed, names = estimate == "smoothed", self.model.variables
+        table = states.summarise(self.model, self.grid, self._sets(at), smoothed, names, quantiles)
+        table.insert(2, "estimate", estimate)
+        return table
+
+    def fitted(
+        self, *, at: At = "posterior", quantiles: Sequence[float] = QUANTILES
+    ) -> pd.DataFrame:
+        """Each report, as `observed`, beside what the smoothed states would give, noise included."""
+        names, parts = list(self.model.observed), []
+        table = states.summarise(self.model, self.grid, self._sets(at), True, names, quantiles)
+        for name, series in self.reports.items():
+            part = table[table["variable"] == name].iloc[self._rows(name)]
+            parts.append(
+                part.assign(**{series.index.name: series.index}, observed=series.to_numpy())
+            )
+        return pd.concat(parts, ignore_index=True)
+
+    def paths(
+        self, count: int = 100, *, at: At = "posterior", seed: int = 0
+    ) -> dict[str, pd.DataFrame]:
+        """Sampled trajectories given all the reports: for each variable, a column for each path."""
+        _check_count("count", count)
+        return states.sample_paths(self.model, self.grid, self._sets(at), count, seed)
+
+    def forecast(
+        self,
+        days: int = 28,
+        *,
+        paths: int = 2000,
+        at: At = "posterior",
+        origin: Any = None,
+        covariates: Any = None,
+        seed: int = 0,
+    ) -> Forecast:
+        """Monte Carlo paths through the nonlinear model, from the last analysis.
+
+        Args:
+            origin: Start from this earlier date (or day). The filter then ignores later reports,
+                but the parameters have seen them: `sirlib.backtest` makes a fair test.
+            covariates: Replace those of the fit. They must reach to the forecast's end.
+        """
+        _check_count("days", days)
+        _check_count("paths", paths)
+        reports = self.reports
+        if origin is not None:
+            index = self.grid.index
+            origin = pd.Timestamp(origin) if isinstance(index, pd.DatetimeIndex) else origin
+            reports = {name: it[it.index <= origin] for name, it in reports.items()}
+            if not any(origin in it.index for it in reports.values()):
+                raise InputError(
+                    f"There is no report on {label(origin)}. Choose an origin that has one."
+                )
+        if covariates is not None:
+            covariates = as_streams(covariates, self.model.covariates, "covariates")
+        grid = lay_out(self.model, reports, covariates or self.covariates, ahead=days)
+        return states.forecast(self.model, grid, self._sets(at), days, paths, seed)
+
+    def innovations(self, *, at: At = "map") -> pd.DataFrame:
+        """Each report's one-step prediction error over its predicted sd, a column for each stream.
+
+        If the model is right they have mean 0, sd 1 and no autocorrelation.
+        """
+        if at == "posterior":
+            raise InputError("Innovations belong to one parameter set. Use at='map', or a mapping.")
+        run = ekf.run(self.model, self.grid, self._sets(at).iloc[0].to_dict())
+        scores = run.innovations[0] / np.sqrt(run.innovation_variances[0])
+        columns = {
+            name: pd.Series(scores[self._rows(name), k], series.index)
+            for k, (name, series) in enumerate(self.reports.items())
+        }
+        return pd.DataFrame(columns)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Writes a netCDF file in ArviZ's layout, atomically. `sirlib.load` reads it."""
+        from sirlib.storage import save
+
+        save(self, path)
+
+    def _rows(self, stream: str) -> np.ndarray:
+        return (
+            self.grid.index.get_indexer(self.reports[stream].index)
+            - self.model.observed[stream].delay
+        )
+
+    def _sets(self, at: At) -> pd.DataFrame:
+        if isinstance(at, Mapping) or at == "map" or (at == "posterior" and not self.map):
+            changes = at if isinstance(at, Mapping) else {}
+            return pd.DataFrame([self.model.values({**self.fixed, **self.map, **changes})])
+        if at != "posterior":
+            raise InputError(f"`at` is 'posterior', 'map' or a mapping of values, not {at!r}.")
+        count = min(_SETS, len(self.samples), max(_MOST_SET_DAYS // len(self.grid.index), 32))
+        # Evenly spaced along the first parameter, which is steadier than a random choice.
+        order = np.argsort(self.samples.iloc[:, 0].to_numpy(), kind="stable")
+        chosen = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
+        return self.samples.iloc[chosen].assign(**self.fixed)
+
+    def _headline(self) -> str:
+        reports = sum(int(series.count()) for series in self.reports.values())
+        fixed = ", ".join(f"{name} = {value:.6g}" for name, value in self.fixed.items())
+        return (
+            f"{self.model.name} fitted to {reports:,} reports, with {len(self.samples):,} samples. "
+            f"Log evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}. Fixed: {fixed or 'nothing'}."
+        )
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.4g}".format) if self.map else ""
+        return "\n".join([self._headline(), table, *(f"Warning: {it}" for it in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().assign(prior=pd.Series(self.priors, dtype=object))
+        doubts = "".join(f"<li>{html.escape(it)}</li>" for it in self.warnings)
+        return (
+            f"<p>{html.escape(self._headline())}</p>"
+            + (table.to_html(float_format="{:.4g}".format) if self.map else "")
+            + (f"<p><b>Warnings</b></p><ul>{doubts}</ul>" if doubts else "")
+        )
+
+
+def _check_count(name: str, value: Any) -> None:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}.")

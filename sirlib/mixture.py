@@ -1,0 +1,109 @@
+"""A mixture of Student's t distributions fitted to particles: the sampler's proposals.
+
+Several components can follow a curved ridge or separate modes. They are fitted as Gaussians, by
+expectation–maximisation, and then given heavy tails so that no corner of the target is starved.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_DEGREES_OF_FREEDOM = 10
+_MOST_COMPONENTS = 8
+_POINTS_PER_UNKNOWN = 12
+_ITERATIONS = 12
+_CHUNK = 2048  # points at a time, so that the work stays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Weights (k), means (k, d) and lower Cholesky factors of the scale matrices (k, d, d)."""
+
+    weights: np.ndarray
+    means: np.ndarray
+    factors: np.ndarray
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent draws, as (draw, coordinate)."""
+        steps, components = self.steps(count, rng)
+        stretch = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, count))
+        return self.means[components] + steps * stretch[:, None]
+
+    def steps(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Centred Gaussian steps, each shaped like a random component, and those components.
+
+        The choice ignores where a particle is, so as a random walk the steps are symmetric.
+        """
+        components = rng.choice(len(self.weights), count, p=self.weights)
+        steps = rng.standard_normal((count, self.means.shape[1]))
+        for k, factor in enumerate(self.factors):
+            chosen = np.flatnonzero(components == k)
+            steps[chosen] = steps[chosen] @ factor.T
+        return steps, components
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """The normalised log density of each row."""
+        size, freedom = points.shape[1], _DEGREES_OF_FREEDOM
+        power = (freedom + size) / 2
+        constant = (
+            math.lgamma(power) - math.lgamma(freedom / 2) - size / 2 * math.log(freedom * math.pi)
+        )
+        # With each height moved inside the power, the largest term is the one with the least base.
+        heights = self._log_heights()
+        inverse_heights = np.exp(-(heights - heights.max()) / power)[:, None]
+        result = np.empty(len(points))
+        for start in range(0, len(points), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            bases = (1 + self._distances(points[part].T) / freedom) * inverse_heights
+            least = bases.min(axis=0)
+            result[part] = np.log(((least / bases) ** power).sum(axis=0)) - power * np.log(least)
+        return result + constant + heights.max()
+
+    def _log_heights(self) -> np.ndarray:
+        return np.log(self.weights) - np.log(np.diagonal(self.factors, 0, 1, 2)).sum(axis=1)
+
+    def _distances(self, columns: np.ndarray) -> np.ndarray:
+        """Squared Mahalanobis distances (k, n) of points given as (d, n)."""
+        whitened = np.linalg.inv(self.factors) @ (columns - self.means[:, :, None])
+        return np.einsum("kdn,kdn->kn", whitened, whitened)
+
+
+def fit_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
+    """Fits as many components as equally weighted points (n, d) can support."""
+    count, size = points.shape
+    unknowns = (size + 1) * (size + 2) // 2
+    components = int(np.clip(count // (_POINTS_PER_UNKNOWN * unknowns), 1, _MOST_COMPONENTS))
+    columns = np.ascontiguousarray(points.T)
+    mixture = _maximise(columns, np.ones((1, count)))
+    if components == 1:
+        return mixture
+
+    # Seeds as in k-means++: each is likelier the farther it is from those before.
+    whitened = np.linalg.solve(mixture.factors[0], columns - mixture.means.T)
+    distances, nearest = [], np.ones(count)
+    for _ in range(components):
+        seed = rng.choice(count, p=nearest / nearest.sum())
+        distances.append(((whitened - whitened[:, [seed]]) ** 2).sum(axis=0) + 1e-300)
+        nearest = np.min(distances, axis=0)
+    shares = np.eye(components)[:, np.argmin(distances, axis=0)]
+    for _ in range(_ITERATIONS):
+        mixture = _maximise(columns, shares)
+        scores = mixture._log_heights()[:, None] - mixture._distances(columns) / 2
+        shares = np.exp(np.maximum(scores - scores.max(axis=0), -50))
+        shares /= shares.sum(axis=0)
+    return _maximise(columns, shares)
+
+
+def _maximise(columns: np.ndarray, shares: np.ndarray) -> Mixture:
+    size = len(columns)
+    shares = shares[shares.sum(axis=1) >= 1]
+    counts = shares.sum(axis=1)
+    means = shares @ columns.T / counts[:, None]
+    centred = columns - means[:, :, None]
+    scatter = (centred * shares[:, None]) @ centred.swapaxes(1, 2)
+    # A few points' worth of the pooled shape keeps a small component from collapsing.
+    pooled = scatter.sum(axis=0) / counts.sum()
+    pooled += np.diag(1e-12 * np.diag(pooled) + (1e-15 * means[0]) ** 2 + 1e-300)
+    covariances = (scatter + size * pooled) / (counts + size)[:, None, None]
+    return Mixture(counts / counts.sum(), means, np.linalg.cholesky(covariances))

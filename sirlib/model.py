@@ -1,0 +1,257 @@
+"""The declaration of a model. Filter, smoother, simulation and forecast all derive from it."""
+
+import dataclasses
+import graphlib
+import json
+import keyword
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+from sirlib.errors import InputError, choices
+from sirlib.expressions import ARITY, Expression, names_in
+
+_BUILT_IN = ("t", "pi")
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A parameter that moves: dz = trend dt + strength dW, with z the parameter or its logarithm.
+
+    `start` is the parameter's own value on the first day. `strength` (per √day), `start_sd` and
+    `trend` (per day) are on the scale of z.
+    """
+
+    start: Expression
+    strength: Expression
+    _: KW_ONLY
+    start_sd: Expression = 0.0
+    log: bool = False
+    trend: Expression = 0.0
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A stream of reports with expected value `mean`.
+
+    Attributes:
+        noise: Standard deviation of the multiplicative noise, as a share of the mean.
+        sd: Standard deviation of further, additive noise.
+        counts: Add Poisson noise, and score reports with a negative binomial, not a Gaussian.
+        outliers: The share of counts expected to be wild. Above 0, no single one can dominate.
+        summed: `mean` is a rate per day, and a report is its total since the previous report.
+        weekday: Scale `mean` by day-of-week factors estimated from the reports.
+        delay: Days from an event to its report.
+    """
+
+    mean: Expression
+    _: KW_ONLY
+    noise: Expression = 0.0
+    sd: Expression = 0.0
+    counts: bool = False
+    outliers: float = 0.0
+    summed: bool = False
+    weekday: bool = False
+    delay: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A compartment model. Compartments are shares of the population and time is in days.
+
+    Expressions may use compartments, parameters, drifting and derived quantities, covariates,
+    the day `t`, and `new_X`, the total rate of flow into compartment X. Drifting and derived
+    quantities whose names begin with an underscore stay out of results.
+
+    Attributes:
+        compartments: Each compartment's value on the first day.
+        flows: Rates by "source -> target". Either side may be empty, for births and deaths.
+        observed: The streams of reports.
+        parameters: For each static parameter a default: a value, a prior such as
+            "uniform(0, 1)", or None if every fit has to say.
+        drifting: The parameters that vary in time.
+        derived: Named expressions, reported beside the states.
+        covariates: Names of daily series supplied with the reports.
+        start_sd: Uncertainty on the first day, of a compartment alone or, by "source -> target",
+            of how many have moved between two.
+        individuals: If given, flows carry the chance variation of a population of this size.
+        nonnegative: Shorten any filter update that would empty a compartment.
+        steps_per_day: Forward Euler steps in a day.
+    """
+
+    compartments: Mapping[str, Expression]
+    flows: Mapping[str, Expression]
+    observed: Mapping[str, Observation]
+    parameters: Mapping[str, float | str | None]
+    drifting: Mapping[str, Drift] = field(default_factory=dict)
+    derived: Mapping[str, Expression] = field(default_factory=dict)
+    covariates: tuple[str, ...] = ()
+    start_sd: Mapping[str, Expression] = field(default_factory=dict)
+    individuals: Expression | None = None
+    nonnegative: bool = False
+    steps_per_day: int = 10
+    name: str = "model"
+
+    def __post_init__(self) -> None:
+        for each in dataclasses.fields(self):
+            if isinstance(value := getattr(self, each.name), Mapping):
+                object.__setattr__(self, each.name, dict(value))
+        object.__setattr__(self, "covariates", tuple(self.covariates))
+        self._check_parts()
+        self._check_names()
+        # Replacing one part of a model often leaves parameters that nothing uses.
+        used = {name for _, text in self._expressions() for name in names_in(text)}
+        kept = {name: value for name, value in self.parameters.items() if name in used}
+        object.__setattr__(self, "parameters", kept)
+
+    def extend(self, **changes: Any) -> "Model":
+        """A changed copy. Mappings are merged, and anything else is replaced.
+
+        A name given as a parameter, drifting or derived quantity leaves its former role:
+        `model.extend(drifting={"rho": Drift(...)}, parameters=...)` makes rho drift.
+        """
+        parts = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        for part in changes.keys() - parts.keys():
+            raise InputError(f"A model has no part {part!r}. {choices(part, parts)}")
+        roles = ("parameters", "drifting", "derived")
+        for role in roles:
+            moved = {name for other in roles if other != role for name in changes.get(other, {})}
+            parts[role] = {name: it for name, it in parts[role].items() if name not in moved}
+        for part, change in changes.items():
+            parts[part] = {**parts[part], **change} if isinstance(change, Mapping) else change
+        return Model(**parts)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The filter's state: compartments, drifting parameters and running totals of reports."""
+        totals = (total_of(name) for name, stream in self.observed.items() if stream.summed)
+        return (*self.compartments, *self.drifting, *totals)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The quantities that results show."""
+        names = (*self.compartments, *self.drifting, *self.derived)
+        return tuple(name for name in names if not name.startswith("_"))
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The daily series that drive the model: covariates and day-of-week factors."""
+        factors = (weekday_of(name) for name, stream in self.observed.items() if stream.weekday)
+        return (*self.covariates, *factors)
+
+    def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A value for every parameter, in order: the one given, or else the model's default."""
+        for name in (name for name in given if name not in self.parameters):
+            raise InputError(
+                f"{self.name} has no static parameter {name!r}. {choices(name, self.parameters)}"
+            )
+        for name, default in self.parameters.items():
+            if name not in given and not isinstance(default, Real):
+                raise InputError(f"The parameter {name!r} needs a value.")
+        return {**self.parameters, **given}
+
+    def to_json(self) -> str:
+        """The declaration as text, which `from_json` reads."""
+        return json.dumps(dataclasses.asdict(self), default=lambda number: number.item())
+
+    @classmethod
+    def from_json(cls, text: str) -> "Model":
+        """The model that `to_json` wrote."""
+        parts = json.loads(text)
+        parts["drifting"] = {name: Drift(**it) for name, it in parts["drifting"].items()}
+        parts["observed"] = {name: Observation(**it) for name, it in parts["observed"].items()}
+        return cls(**parts)
+
+    def _start_expressions(self) -> Iterator[tuple[str, Expression]]:
+        for name, text in (*self.compartments.items(), *self.start_sd.items()):
+            yield f"the start of {name}", text
+        for name, drift in self.drifting.items():
+            yield from ((f"the start of {name}", text) for text in (drift.start, drift.start_sd))
+
+    def _expressions(self) -> Iterator[tuple[str, Expression]]:
+        """Every expression, with words for where it stands."""
+        yield from self._start_expressions()
+        yield from ((f"the flow {flow}", rate) for flow, rate in self.flows.items())
+        yield from self.derived.items()
+        for name, drift in self.drifting.items():
+            yield from ((f"the drift of {name}", text) for text in (drift.strength, drift.trend))
+        for name, it in self.observed.items():
+            yield from ((f"the stream {name}", text) for text in (it.mean, it.noise, it.sd))
+        if self.individuals is not None:
+            yield "individuals", self.individuals
+
+    def _check_parts(self) -> None:
+        if not (self.compartments and self.observed):
+            raise InputError("A model needs at least one compartment and one observed stream.")
+        if not isinstance(self.steps_per_day, Integral) or not 1 <= self.steps_per_day <= 1000:
+            raise InputError("steps_per_day must be a whole number from 1 to 1,000.")
+        for part, kind in ((self.drifting, Drift), (self.observed, Observation)):
+            for name in (name for name, it in part.items() if not isinstance(it, kind)):
+                raise InputError(f"Declare {name!r} with sirlib.{kind.__name__}(...).")
+        for name, default in self.parameters.items():
+            if not isinstance(default, Real | str | None):
+                raise InputError(
+                    f"The default for {name!r} must be a number, text such as 'uniform(0, 1)', or "
+                    "None. Pass other priors to calibrate."
+                )
+        for name, stream in self.observed.items():
+            if not isinstance(stream.delay, Integral) or not 0 <= stream.delay <= 365:
+                raise InputError(f"The delay of {name!r} must be whole days, from 0 to 365.")
+            if not 0 <= stream.outliers < 1 or (stream.outliers and not stream.counts):
+                raise InputError(f"outliers of {name!r} must be in [0, 1), with counts=True.")
+        for flow in self.flows:
+            if flow.count("->") != 1 or len(set(ends(flow))) != 2:
+                raise InputError(
+                    f"Write the flow {flow!r} as 'source -> target', such as 'S -> I'."
+                )
+        for flow in (*self.flows, *self.start_sd):
+            for end in (end for end in ends(flow) if end and end not in self.compartments):
+                raise InputError(
+                    f"{end!r} in {flow!r} is not a compartment. {choices(end, self.compartments)}"
+                )
+
+    def _check_names(self) -> None:
+        inflows = [f"new_{name}" for name in self.compartments]
+        known = [*self.states, *self.parameters, *self.derived, *self.inputs, *inflows, *_BUILT_IN]
+        taken = [*known, *self.observed, *ARITY, "chain", "draw"]  # a saved fit's dimensions
+        for name in taken:
+            if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("__"):
+                raise InputError(f"{name!r} cannot be a name. Use letters and digits, as in beta0.")
+            if taken.count(name) > 1:
+                raise InputError(f"The name {name!r} has two meanings, or is reserved. Rename it.")
+        for place, text in self._expressions():
+            for name in (name for name in names_in(text) if name not in known):
+                raise InputError(
+                    f"Unknown name {name!r} in {place}; declare it under parameters if it is one. "
+                    + choices(name, known)
+                )
+
+        needs = {name: set(names_in(text)) for name, text in self.derived.items()}
+        for flow, rate in self.flows.items():
+            needs.setdefault(f"new_{ends(flow)[1]}", set()).update(names_in(rate))
+        # On the first day a state stands for its starting value, so these must not loop either.
+        needs |= {name: set(names_in(text)) for name, text in self.compartments.items()}
+        needs |= {name: set(names_in(drift.start)) for name, drift in self.drifting.items()}
+        try:
+            graphlib.TopologicalSorter(needs).prepare()
+        except graphlib.CycleError as error:
+            loop = " needs ".join(reversed(error.args[1]))
+            raise InputError(f"The definitions go round in a circle: {loop}.") from None
+
+
+def ends(flow: str) -> tuple[str, str]:
+    """Source and target of "S -> I". A lone name is a target, and a missing side is empty."""
+    source, _, target = flow.rpartition("->")
+    return source.strip(), target.strip()
+
+
+def total_of(stream: str) -> str:
+    """The name of the state that adds up a summed stream."""
+    return f"_total_{stream}"
+
+
+def weekday_of(stream: str) -> str:
+    """The name of the input that holds a stream's day-of-week factor."""
+    return f"_weekday_{stream}"

@@ -1,0 +1,176 @@
+"""Plots. Each function takes Matplotlib axes, or makes them, and returns them.
+
+Estimates are solid blue, a truth or reference dashed vermilion, and the MAP dotted green. Call
+`matplotlib.style.use(sirlib.plots.STYLE)` for the project's fonts and sizes.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sirlib.errors import InputError, choices
+from sirlib.fit import Fit
+from sirlib.states import Forecast
+
+STYLE = Path(__file__).with_name("style.mplstyle")
+ESTIMATE: dict[str, Any] = {"color": "#0072B2", "linestyle": "-"}
+TRUTH: dict[str, Any] = {"color": "#D55E00", "linestyle": "--"}
+MAP: dict[str, Any] = {"color": "#009E73", "linestyle": ":", "linewidth": 1.6}
+
+LABELS = {
+    **{name: f"${name}$ (share of population)" for name in "SEIRD"},
+    "beta": r"$\beta$ (per day)",
+    "Re": "$R_e$",
+    "rho": r"$\rho$",
+    "q_xi": r"$q_\xi$",
+    "q_eps": r"$q_\epsilon$",
+    "beta0": r"$\beta_0$",
+    "i0": "$I_0$",
+    "gamma": r"$\gamma$",
+    "sigma": r"$\sigma$",
+}
+
+
+def states(
+    table: pd.DataFrame,
+    variable: str,
+    *,
+    sds: float | None = None,
+    truth: pd.Series | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One variable of `Fit.states`: its median and 90% interval, or its mean ± `sds` sd."""
+    rows, ax = _select(table, variable), ax or plt.subplots()[1]
+    if sds is None:
+        _band(ax, rows["q50"], rows["q05"], rows["q95"], "Median", "90% interval")
+    else:
+        mean, reach = rows["mean"], sds * rows["sd"]
+        _band(ax, mean, mean - reach, mean + reach, "Mean", f"Mean ± {sds:g} sd")
+    return _finish(ax, variable, rows.index, truth)
+
+
+def fitted(table: pd.DataFrame, stream: str = "cases", *, ax: Axes | None = None) -> Axes:
+    """The reports of one stream over the median and 90% interval of `Fit.fitted`."""
+    rows, ax = _select(table, stream), ax or plt.subplots()[1]
+    _band(ax, rows["q50"], rows["q05"], rows["q95"], "Fit", "90% interval")
+    ax.plot(rows.index, rows["observed"], ".", color="0.15", markersize=2.5, label="Reports")
+    return _finish(ax, stream, rows.index, None)
+
+
+def forecast(
+    result: Forecast,
+    variable: str,
+    *,
+    paths: int | None = None,
+    truth: pd.Series | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A forecast's median with 50% and 90% intervals, or its mean over some of its `paths`."""
+    frame, ax = result[variable], ax or plt.subplots()[1]
+    if paths is None:
+        levels = frame.quantile([0.5, 0.05, 0.95, 0.25, 0.75], axis=1).T
+        _band(
+            ax, levels[0.5], levels[0.05], levels[0.95], "Forecast median", "50% and 90% intervals"
+        )
+        ax.fill_between(
+            frame.index,
+            levels[0.25],
+            levels[0.75],
+            color=ESTIMATE["color"],
+            alpha=0.25,
+            linewidth=0,
+        )
+    else:
+        shown = frame.iloc[:, :paths]
+        lines = ax.plot(frame.index, shown.to_numpy(), color="0.55", alpha=0.25, linewidth=0.35)
+        lines[0].set_label(f"{shown.shape[1]} paths")
+        ax.plot(frame.index, frame.mean(axis=1), **ESTIMATE, label="Forecast mean")
+    return _finish(ax, variable, frame.index, truth)
+
+
+def posterior(
+    fit: Fit, *, truth: Mapping[str, float] | None = None, axes: np.ndarray | None = None
+) -> np.ndarray:
+    """Marginal densities and pairwise scatter, on a square array of axes, with the MAP marked."""
+    import seaborn
+
+    names, size = list(fit.samples), fit.samples.shape[1]
+    if not names:
+        raise InputError("Every parameter of this fit is fixed, so there is no posterior to plot.")
+    if axes is None:
+        axes = plt.subplots(size, size, figsize=(7, 6.6), sharex="col", squeeze=False)[1]
+    marks = [("MAP", fit.map, MAP), ("Truth", truth or {}, TRUTH)]
+    for (row, column), ax in np.ndenumerate(axes):
+        x, y = names[column], names[row]
+        if column > row:
+            ax.set_visible(False)
+            continue
+        if row == column:
+            seaborn.histplot(
+                x=fit.samples[x],
+                bins=40,
+                stat="density",
+                element="step",
+                color=ESTIMATE["color"],
+                alpha=0.3,
+                ax=ax,
+            )
+            ax.set(yticks=[], ylabel="Density" if row == 0 else "")
+        else:
+            cloud = fit.samples.iloc[:: max(len(fit.samples) // 2000, 1)]
+            ax.plot(
+                cloud[x],
+                cloud[y],
+                ".",
+                color=ESTIMATE["color"],
+                markersize=1.5,
+                alpha=0.25,
+                markeredgewidth=0,
+                rasterized=True,
+            )
+            ax.set_ylabel(_label(y) if column == 0 else "")
+            ax.tick_params(labelleft=column == 0)
+        for name, values, style in marks:
+            if x in values:
+                ax.axvline(values[x], **style, label=name)
+            if y in values and row != column:
+                ax.axhline(values[y], **style)
+        ax.set_xlabel(_label(x) if row == size - 1 else "")
+        ax.locator_params(axis="x", nbins=4)
+    return axes
+
+
+def _label(name: str) -> str:
+    return LABELS.get(name, name)
+
+
+def _select(table: pd.DataFrame, variable: str) -> pd.DataFrame:
+    rows = table[table["variable"] == variable]
+    if rows.empty:
+        raise InputError(
+            f"The table has no {variable!r}. {choices(variable, set(table['variable']))}"
+        )
+    return rows.set_index(table.columns[0])
+
+
+def _band(
+    ax: Axes, centre: pd.Series, low: pd.Series, high: pd.Series, line: str, band: str
+) -> None:
+    ax.plot(centre.index, centre, **ESTIMATE, label=line)
+    ax.fill_between(
+        centre.index, low, high, color=ESTIMATE["color"], alpha=0.22, linewidth=0, label=band
+    )
+
+
+def _finish(ax: Axes, variable: str, index: pd.Index, truth: pd.Series | None) -> Axes:
+    if truth is not None:
+        ax.plot(truth.index, truth, **TRUTH, label="Truth")
+    if variable == "Re":
+        ax.axhline(1, color="black", linestyle=":", linewidth=0.8)
+    ax.set(ylabel=_label(variable), xlabel="" if isinstance(index, pd.DatetimeIndex) else "Day")
+    return ax

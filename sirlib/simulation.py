@@ -1,0 +1,140 @@
+"""Monte Carlo runs of the nonlinear model, many paths at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirlib.dynamics import Moment
+from sirlib.errors import InputError, choices
+from sirlib.grid import Grid, lay_out
+from sirlib.model import Model, total_of
+
+
+def simulate(
+    model: Model,
+    parameters: Mapping[str, float],
+    days: int,
+    *,
+    seed: int = 0,
+    every: int = 1,
+    covariates: Any = None,
+    random_start: bool = False,
+    shocks: Mapping[str, np.ndarray] | None = None,
+) -> pd.DataFrame:
+    """One epidemic, with a row for each day from 0 and a column for each variable and stream.
+
+    Args:
+        parameters: Values for those that the model has no default value for, or others to change.
+        every: Days between reports. Streams are NaN on other days, so fit `frame[stream].dropna()`.
+        random_start: Draw the first day from the model's starting uncertainty, not at its mean.
+        shocks: Standard normal noise to use, one for each Euler step, by drifting parameter.
+    """
+    values, rng = model.values(parameters), np.random.default_rng(seed)
+    due = {
+        name: np.arange(it.delay + every * it.summed, days, every)
+        for name, it in model.observed.items()
+    }
+    if every < 1 or min(map(len, due.values())) == 0:
+        raise InputError(f"{days} days hold no report made every {every} days. Simulate more days.")
+    for name, given in (shocks or {}).items():
+        if name not in model.drifting:
+            raise InputError(f"{name!r} does not drift. {choices(name, model.drifting)}")
+        if len(given) < (needed := (days - 1) * model.steps_per_day):
+            raise InputError(f"{name} needs {needed} shocks, one for each step, not {len(given)}.")
+    blanks = {name: pd.Series(np.nan, index) for name, index in due.items()}
+    grid = lay_out(model, blanks, covariates, ahead=days - 1 - max(it[-1] for it in due.values()))
+
+    state, sources = Moment(model, known_on(model, grid, values, 0)).start()
+    for source in sources if random_start else ():
+        amount = np.sqrt(source.variance) * rng.standard_normal()
+        state |= {name: state[name] + sign * amount for name, sign in source.signs.items()}
+    states = np.array([[[state[name]] for name in model.states]], float)
+    states = advance(model, grid, values, states[0], 0, rng, shocks)
+    moment = at_days(model, grid, values, states, slice(None))
+    frame = pd.DataFrame(
+        {name: spread(moment[name], states)[:, 0] for name in model.variables}, grid.index
+    )
+    for k, (name, stream) in enumerate(model.observed.items()):
+        reports = pd.Series(
+            draw_reports(moment, name, states, rng)[:, 0], grid.index + stream.delay
+        )
+        frame[name] = reports[grid.closes[:, k]].reindex(due[name])
+    return frame
+
+
+def advance(
+    model: Model,
+    grid: Grid,
+    parameters: Mapping[str, Any],
+    start: np.ndarray,
+    first_day: int,
+    rng: np.random.Generator,
+    shocks: Mapping[str, np.ndarray] | None = None,
+) -> np.ndarray:
+    """Paths (day, state, path) from `start` (state, path) on a grid's row to its last row."""
+    dt, shocks = 1 / model.steps_per_day, shocks or {}
+    paths = np.empty((len(grid.index) - first_day, *start.shape))
+    paths[0] = physical(model, start[None])[0]
+    for day in range(first_day + 1, len(grid.index)):
+        state = dict(zip(model.states, paths[day - first_day - 1], strict=True))
+        for name, closed in zip(model.observed, grid.closes[day - 1], strict=True):
+            if closed and total_of(name) in state:
+                state[total_of(name)] = np.zeros(start.shape[1])
+        known = known_on(model, grid, parameters, day)
+        for step in range((day - 1) * model.steps_per_day, day * model.steps_per_day):
+            for process in Moment(model, known | {"t": step * dt}, dict(state)).processes():
+                amount = process.rate * dt
+                if np.any(process.variance):
+                    given = shocks.get(process.name)
+                    normal = rng.standard_normal(start.shape[1]) if given is None else given[step]
+                    amount = amount + np.sqrt(process.variance * dt) * normal
+                if model.nonnegative and process.name in model.flows:
+                    for name, sign in process.signs.items():
+                        amount = sign * np.maximum(sign * amount, -state[name])
+                for name, sign in process.signs.items():
+                    state[name] = state[name] + sign * amount
+        paths[day - first_day] = list(state.values())
+    return paths
+
+
+def known_on(model: Model, grid: Grid, parameters: Mapping[str, Any], day: int) -> dict[str, Any]:
+    """Parameters, inputs and time on one of the grid's rows."""
+    return {**parameters, **dict(zip(model.inputs, grid.inputs[day], strict=True)), "t": day}
+
+
+def at_days(
+    model: Model, grid: Grid, parameters: Mapping[str, Any], states: np.ndarray, rows: slice
+) -> Moment:
+    """The model on some of the grid's rows, for states given as (day, state, path)."""
+    inputs = dict(zip(model.inputs, grid.inputs[rows].T[..., None], strict=True))
+    known = {**parameters, **inputs, "t": np.arange(len(grid.index))[rows, None]}
+    return Moment(model, known, dict(zip(model.states, states.swapaxes(0, 1), strict=True)))
+
+
+def spread(value: Any, states: np.ndarray) -> np.ndarray:
+    """A value as (day, path), even if it is constant."""
+    return np.broadcast_to(value, states[:, 0].shape)
+
+
+def physical(model: Model, states: np.ndarray) -> np.ndarray:
+    """Gaussian draws (day, state, path), with no compartment below zero if the model forbids it."""
+    if model.nonnegative:
+        states = states.copy()
+        compartments = states[:, : len(model.compartments)]
+        np.maximum(compartments, 0, out=compartments)
+    return states
+
+
+def draw_reports(
+    moment: Moment, name: str, states: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """A stream's expected values with its noise, as (day, path). Outliers are not drawn."""
+    stream, mean = moment.model.observed[name], spread(moment.expected(name), states)
+    variance = (moment(stream.noise) * mean) ** 2 + moment(stream.sd) ** 2
+    if not stream.counts:
+        return mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
+    mean = np.clip(mean, 1e-12, 1e15)
+    shape = np.maximum(mean**2 / np.maximum(variance, 1e-12 * mean**2), 1e-12)
+    return rng.poisson(np.minimum(rng.gamma(shape, mean / shape), 1e18)).astype(float)

@@ -1,0 +1,72 @@
+"""The extended Rauch–Tung–Striebel smoother, and paths sampled backwards.
+
+Given tomorrow's state, today's is Gaussian with mean filtered + G (tomorrow − predicted) and a
+covariance B Bᵀ. The usual gain G inverts the predicted covariance, which is singular here because
+the compartments add up to a constant. So G and B are read from a Cholesky factor of the two
+days' joint covariance in which directions without variance are left out. Nothing is added to the
+covariances, and they are positive semi-definite by construction.
+"""
+
+import numpy as np
+
+from sirlib.ekf import Filtered
+
+_NEGLIGIBLE = 1e-11  # a conditional variance below this share of the marginal one is rounding
+
+
+def square_root(covariances: np.ndarray) -> np.ndarray:
+    """Lower triangular L with L Lᵀ = covariance, for a stack of semi-definite matrices."""
+    matrices = np.moveaxis(covariances, (-2, -1), (0, 1))
+    size = len(matrices)
+    factor = np.zeros(matrices.shape)
+    marginal = np.array([matrices[j, j] for j in range(size)])
+    unexplained = marginal.copy()
+    for j in range(size):
+        column = matrices[j:, j] - np.einsum("ik...,k...->i...", factor[j:, :j], factor[j, :j])
+        informative = column[0] > _NEGLIGIBLE * np.abs(marginal[j])
+        column /= np.sqrt(np.where(informative, column[0], np.inf))
+        limit = np.sqrt(np.maximum(unexplained[j:], 0))  # no correlation may exceed 1
+        factor[j:, j] = np.clip(column, -limit, limit)
+        unexplained[j:] -= factor[j:, j] ** 2
+    return np.ascontiguousarray(np.moveaxis(factor, (0, 1), (-2, -1)))
+
+
+def smooth(run: Filtered) -> tuple[np.ndarray, np.ndarray]:
+    """Means (set, day, state) and covariances (set, day, state, state) given all the reports."""
+    gains, spreads = _backward_steps(run)
+    means, covariances = run.filtered_means.copy(), run.filtered_covariances.copy()
+    covariances[:, :-1] = spreads @ spreads.swapaxes(-1, -2)
+    for day in reversed(range(gains.shape[1])):
+        gain = gains[:, day]
+        news = means[:, day + 1] - run.predicted_means[:, day + 1]
+        means[:, day] += (gain @ news[..., None])[..., 0]
+        covariances[:, day] += gain @ covariances[:, day + 1] @ gain.swapaxes(-1, -2)
+    return means, (covariances + covariances.swapaxes(-1, -2)) / 2
+
+
+def sample_paths(run: Filtered, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Whole trajectories given all the reports, as (set, day, state, path)."""
+    gains, spreads = _backward_steps(run)
+    spreads = np.concatenate([spreads, square_root(run.filtered_covariances[:, -1:])], axis=1)
+    paths = run.filtered_means[..., None] + spreads @ rng.standard_normal(
+        (*spreads.shape[:3], count)
+    )
+    for day in reversed(range(gains.shape[1])):
+        paths[:, day] += gains[:, day] @ (
+            paths[:, day + 1] - run.predicted_means[:, day + 1, :, None]
+        )
+    return paths
+
+
+def _backward_steps(run: Filtered) -> tuple[np.ndarray, np.ndarray]:
+    """G and B for every day but the last."""
+    today, size = run.filtered_covariances[:, :-1], run.filtered_means.shape[-1]
+    cross = run.transitions[:, 1:] @ today
+    joint = np.block([[run.predicted_covariances[:, 1:], cross], [cross.swapaxes(-1, -2), today]])
+    factor = square_root(joint)
+    tomorrow, gains = factor[..., :size, :size], factor[..., size:, :size].copy()
+    for j in reversed(range(size)):  # solves G L = W, with zero where L has no pivot
+        pivot = tomorrow[..., j, j, None]
+        gains[..., j] /= np.where(pivot > 0, pivot, np.inf)
+        gains[..., :j] -= gains[..., j, None] * tomorrow[..., j, None, :j]
+    return gains, factor[..., size:, size:]

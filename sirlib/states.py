@@ -1,0 +1,184 @@
+"""States and forecasts, averaged over sets of parameters.
+
+Each parameter set gives a Gaussian for each day's state. Their mixture is represented by points
+whose mean and covariance match each Gaussian exactly. Any quantity, such as Re = β S / γ, is
+worked out at every point, so its uncertainty comes from the joint covariance.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sirlib import ekf, smoother
+from sirlib.errors import InputError, choices
+from sirlib.grid import Grid
+from sirlib.model import Model
+from sirlib.simulation import advance, at_days, draw_reports, physical, spread
+
+QUANTILES = (0.05, 0.5, 0.95)
+_POINTS = 2048
+_SET_DAYS = 16_000  # parameter sets × days filtered at a time, which bounds memory
+_DAYS = 64
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Monte Carlo paths for each variable and stream: frames with a column for each path.
+
+    Variables start on `origin`, the last day of data. Streams hold the reports due after it, at
+    their usual interval and with their noise.
+    """
+
+    origin: Any
+    paths: dict[str, pd.DataFrame]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.paths:
+            raise KeyError(f"The forecast has no {name!r}. {choices(name, self.paths)}")
+        return self.paths[name]
+
+    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """A row for each day after the origin and each variable: mean, sd and quantiles."""
+        future = {name: paths[paths.index > self.origin] for name, paths in self.paths.items()}
+        return pd.concat(
+            [describe(name, it.index, it.to_numpy(), quantiles) for name, it in future.items()],
+            ignore_index=True,
+        )
+
+    def _repr_html_(self) -> str:
+        return str(self.summary()._repr_html_())
+
+
+def describe(
+    name: str, index: pd.Index, values: np.ndarray, quantiles: Sequence[float]
+) -> pd.DataFrame:
+    """Summarises values given as (day, draw)."""
+    columns = {
+        index.name: index,
+        "variable": name,
+        "mean": values.mean(axis=1),
+        "sd": values.std(axis=1),
+    }
+    ordered = np.sort(values, axis=1)  # far quicker than np.quantile's selection
+    for level in quantiles:
+        if not 0 < level < 1:
+            raise InputError(f"A quantile must be between 0 and 1, such as 0.95, not {level}.")
+        place = np.clip(level * values.shape[1] - 0.5, 0, values.shape[1] - 1)
+        below, above = ordered[:, int(np.floor(place))], ordered[:, int(np.ceil(place))]
+        columns[f"q{round(100 * level, 6):02g}"] = below + (above - below) * (place % 1)
+    return pd.DataFrame(columns)
+
+
+def summarise(
+    model: Model,
+    grid: Grid,
+    sets: pd.DataFrame,
+    smoothed: bool,
+    names: Sequence[str],
+    quantiles: Sequence[float],
+) -> pd.DataFrame:
+    """Mean, sd and quantiles of variables, or of streams' reports, on every day of the grid."""
+    moments = [
+        smoother.smooth(run) if smoothed else (run.filtered_means, run.filtered_covariances)
+        for run in _runs(model, grid, sets)
+    ]
+    means = np.concatenate([mean for mean, _ in moments]).swapaxes(0, 1)
+    factors = np.concatenate([smoother.square_root(it) for _, it in moments]).swapaxes(0, 1)
+    scores = _normal_scores(len(sets), len(model.states))
+    parameters, rng, parts = _repeated(sets, scores.shape[-1]), np.random.default_rng(0), []
+    for start in range(0, len(grid.index), _DAYS):
+        rows = slice(start, start + _DAYS)
+        states = physical(model, _flatten(means[rows, ..., None] + factors[rows] @ scores))
+        moment = at_days(model, grid, parameters, states, rows)
+        for name in names:
+            values = (
+                draw_reports(moment, name, states, rng) if name in model.observed else moment[name]
+            )
+            parts.append(describe(name, grid.index[rows], spread(values, states), quantiles))
+    by_name = (part for k in range(len(names)) for part in parts[k :: len(names)])
+    return pd.concat(by_name, ignore_index=True)
+
+
+def sample_paths(
+    model: Model, grid: Grid, sets: pd.DataFrame, count: int, seed: int
+) -> dict[str, pd.DataFrame]:
+    """Smoothed trajectories of each variable."""
+    rng, each = np.random.default_rng(seed), -(-count // len(sets))
+    paths = np.concatenate(
+        [smoother.sample_paths(run, each, rng) for run in _runs(model, grid, sets)]
+    )
+    states = physical(model, _flatten(paths.swapaxes(0, 1)))
+    moment = at_days(model, grid, _repeated(sets, each), states, slice(None))
+    kept = rng.permutation(states.shape[-1])[:count]
+    return {
+        name: pd.DataFrame(spread(moment[name], states)[:, kept], grid.index)
+        for name in model.variables
+    }
+
+
+def forecast(
+    model: Model, grid: Grid, sets: pd.DataFrame, days: int, count: int, seed: int
+) -> Forecast:
+    """Runs the nonlinear model on from the last analysis, through the grid's last `days` rows."""
+    rng, each = np.random.default_rng(seed), -(-count // len(sets))
+    origin = len(grid.index) - 1 - days
+    # With a delay the last analysis is before the origin, and some reports due are of that time.
+    first = origin - min(max(stream.delay for stream in model.observed.values()), origin)
+    first = max(first, int(np.flatnonzero(np.isfinite(grid.reports).any(axis=1)).max(initial=0)))
+    starts = []
+    for run in _runs(model, grid, sets):
+        factors = smoother.square_root(run.filtered_covariances[:, first])
+        noise = factors @ rng.standard_normal((*factors.shape[:2], each))
+        starts.append(run.filtered_means[:, first, :, None] + noise)
+    kept = rng.permutation(len(sets) * each)[:count]
+    parameters = {name: values[kept] for name, values in _repeated(sets, each).items()}
+    states = advance(
+        model, grid, parameters, _flatten(np.concatenate(starts)[None])[0][:, kept], first, rng
+    )
+
+    moment, index = at_days(model, grid, parameters, states, slice(first, None)), grid.index[first:]
+    paths = {
+        name: pd.DataFrame(spread(moment[name], states), index)[origin - first :]
+        for name in model.variables
+    }
+    rows = np.arange(first, len(grid.index))
+    for k, (name, stream) in enumerate(model.observed.items()):
+        dated = rows + stream.delay
+        due = grid.closes[first:, k] & (dated > origin) & (dated < len(grid.index))
+        paths[name] = pd.DataFrame(
+            draw_reports(moment, name, states, rng)[due], grid.index[dated[due]]
+        )
+    return Forecast(grid.index[origin], paths)
+
+
+def _runs(model: Model, grid: Grid, sets: pd.DataFrame) -> Iterator[ekf.Filtered]:
+    size = max(_SET_DAYS // len(grid.index) // ekf.WIDTH, 1) * ekf.WIDTH
+    for start in range(0, len(sets), size):
+        run = ekf.run(model, grid, _repeated(sets[start : start + size], 1))
+        if not np.isfinite(run.log_likelihood).all():
+            broken = sets.iloc[start + int(np.argmin(np.isfinite(run.log_likelihood)))]
+            raise InputError(f"The filter breaks down at {broken.to_dict()}. Try other values.")
+        yield run
+
+
+def _repeated(sets: pd.DataFrame, times: int) -> Mapping[str, np.ndarray]:
+    return {str(name): np.repeat(column.to_numpy(float), times) for name, column in sets.items()}
+
+
+def _flatten(points: np.ndarray) -> np.ndarray:
+    """(day, set, state, point) as (day, state, path)."""
+    return points.swapaxes(1, 2).reshape(len(points), points.shape[2], -1)
+
+
+def _normal_scores(sets: int, size: int) -> np.ndarray:
+    """Evenly spread points (set, state, point), each set's with mean 0 and covariance I exactly."""
+    half = max(_POINTS // sets // 2, size + 1)
+    even = stats.qmc.Sobol(size, seed=0).random_base2(int(np.ceil(np.log2(sets * half))))
+    scores = stats.norm.ppf(even[: sets * half] + 2.0**-32).reshape(sets, half, size)
+    left, _, right = np.linalg.svd(scores, full_matrices=False)
+    scores = (left @ right).swapaxes(1, 2) * np.sqrt(half)
+    return np.concatenate([scores, -scores], axis=2)

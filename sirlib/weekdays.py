@@ -1,0 +1,55 @@
+"""Day-of-week factors, from how reports compare with the week around them."""
+
+import numpy as np
+import pandas as pd
+
+_HALF_WINDOW_WEEKS = 6  # reporting habits change, so factors come from nearby weeks
+_LEAST_WEEKS = 3
+
+
+def weekday_factors(reports: np.ndarray, closes: np.ndarray, summed: bool) -> np.ndarray:
+    """A factor for each day, averaging 1 over a week. All are 1 where there is no evidence.
+
+    A weekday's factor is the mean ratio of its reports to their centred 7-day means in nearby
+    weeks. The pattern is shrunk towards flat by as much as noise could explain it (James–Stein).
+    """
+    days = len(reports)
+    usable = np.isfinite(reports)
+    if not usable.any():
+        return np.ones(days)
+    last = np.flatnonzero(usable)[-1]
+    level = pd.Series(np.where(summed & ~closes, 0, reports)).rolling(7, center=True).mean()
+    if summed:
+        usable &= np.roll(closes, 1)  # a total of several days says little about any one of them
+    usable &= (level > 0).to_numpy()
+
+    # Whole weeks that end on the last report, so that the newest factors use the newest data.
+    before, weeks = -(last + 1) % 7, -(-(last + 1) // 7)
+
+    def by_week(values: np.ndarray) -> np.ndarray:
+        return np.r_[np.zeros(before), np.where(usable, values, 0)[: last + 1]].reshape(weeks, 7)
+
+    observed, expected = by_week(reports), by_week(level.to_numpy())
+    ratios = np.divide(observed, expected, out=np.ones_like(observed), where=expected > 0)
+    weights = expected / (expected + 30)  # above some 30 cases, counting noise stops mattering
+    factors = np.ones((weeks, 7))
+    for week in range(weeks):
+        near = slice(max(week - _HALF_WINDOW_WEEKS, 0), week + _HALF_WINDOW_WEEKS + 1)
+        factors[week] = _pattern(ratios[near], weights[near])
+    future = np.resize(factors[-1], days - last - 1)
+    return np.r_[factors.ravel()[before:], future]
+
+
+def _pattern(ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    seen = np.count_nonzero(weights, axis=0) >= _LEAST_WEEKS
+    pattern = np.ones(7)
+    if seen.sum() < 3:
+        return pattern
+    ratios, weights = ratios[:, seen], weights[:, seen]
+    totals = weights.sum(axis=0)
+    means = (weights * ratios).sum(axis=0) / totals
+    scatter = (weights * (ratios - means) ** 2).sum() / (np.count_nonzero(weights) - seen.sum())
+    signal = (totals * (means - 1) ** 2).sum() / (seen.sum() - 1)
+    if signal > scatter:
+        pattern[seen] = np.maximum(1 + (means - 1) * (1 - scatter / signal), 0.02)
+    return pattern / pattern.mean()
