@@ -1,0 +1,132 @@
+"""Runs a notebook through papermill, with settings from a params file.
+
+    python -m paper.run NOTEBOOK [SECTION | NAME=SECTION]... [--params FILE] [--set NAME=VALUE]...
+
+Each key of a SECTION sets the parameter of that name. NAME=SECTION sets one parameter to the whole
+section. The executed copy goes to notebooks/executed/.
+"""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import jupytext
+import nbformat
+import papermill
+
+from paper import params, paths
+
+_KERNEL = "sirlib-pipeline"
+
+
+def locate(notebook: str | Path) -> Path:
+    """A notebook given by its path, or by its name in notebooks/."""
+    for path in (Path(notebook), paths.NOTEBOOKS / Path(notebook).with_suffix(".py")):
+        if path.is_file():
+            return path.resolve()
+    raise ValueError(f"There is no notebook {notebook}.")
+
+
+def defaults(notebook: str | Path) -> dict[str, Any]:
+    """The values that the notebook's `parameters` cell sets."""
+    cells = jupytext.read(locate(notebook)).cells
+    tagged = [cell for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+    if len(tagged) != 1:
+        raise ValueError(f"{notebook} needs one cell tagged `parameters`, and has {len(tagged)}.")
+    values: dict[str, Any] = {}
+    exec(tagged[0].source, {}, values)
+    return values
+
+
+def settings(sections: Iterable[str], path: Path = paths.PARAMS) -> dict[str, Any]:
+    """The parameters that some SECTION and NAME=SECTION arguments stand for."""
+    values: dict[str, Any] = {}
+    for argument in sections:
+        name, _, section = argument.rpartition("=")
+        found = params.section(section, path)
+        values |= {name: found} if name else found
+    return values
+
+
+def run(notebook: str | Path, parameters: Mapping[str, Any]) -> Path:
+    """Executes the notebook with this interpreter, and returns the path of the executed copy."""
+    path, known = locate(notebook), defaults(notebook)
+    # papermill only warns of these, and a misspelt setting would pass for an experiment.
+    if unknown := sorted(parameters.keys() - known.keys()):
+        raise ValueError(
+            f"{path.name} has no parameter {', '.join(unknown)}. It has: {', '.join(known)}."
+        )
+    executed = paths.prepared(paths.executed_notebooks() / f"{path.stem}.ipynb")
+    document = jupytext.read(path)
+    document.metadata.pop("jupytext", None)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        mock.patch.dict(os.environ, JUPYTER_PATH=scratch),
+    ):
+        _install_kernel(Path(scratch))
+        nbformat.write(document, Path(scratch, executed.name))
+        papermill.execute_notebook(
+            Path(scratch, executed.name),
+            executed,
+            dict(parameters),
+            kernel_name=_KERNEL,
+            language="python",
+            cwd=path.parent,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+        )
+    # The temporary kernel is gone, so the copy should open with the usual one.
+    document = nbformat.read(executed, as_version=4)
+    document.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(document, executed)
+    return executed
+
+
+def _install_kernel(folder: Path) -> None:
+    """A kernel of our own, because the user's "python3" may belong to another environment."""
+    specification = {
+        "argv": [
+            *(sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"),
+            *("--HistoryManager.enabled=False", "--log-level=ERROR"),
+        ],
+        "display_name": _KERNEL,
+        "language": "python",
+        "env": {
+            "PYTHONPATH": os.pathsep.join(map(str, (paths.NOTEBOOKS, paths.ROOT))),
+            "SIRLIB_OUTPUT_DIR": str(paths.output_root()),
+        },
+    }
+    target = paths.prepared(folder / "kernels" / _KERNEL / "kernel.json")
+    target.write_text(json.dumps(specification), encoding="utf-8")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m paper.run",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("notebook")
+    parser.add_argument("sections", nargs="*")
+    parser.add_argument("--params", type=Path, default=paths.PARAMS)
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    options = parser.parse_intermixed_args(arguments)
+    try:
+        values = settings(options.sections, options.params)
+        for name, _, text in (it.partition("=") for it in options.set):
+            values[name] = params.parse(text)
+        run(options.notebook, values)
+    except (ValueError, OSError, papermill.PapermillExecutionError) as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,70 @@
+"""Writes a table as CSV, Markdown and LaTeX."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from paper import paths
+
+_WRAPPED_FROM = 30  # characters in a column, above which LaTeX wraps it
+_LATEX = str.maketrans(
+    {
+        **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+        **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+        **{"ρ": r"$\rho$", "β": r"$\beta$", "γ": r"$\gamma$", "σ": r"$\sigma$", "ξ": r"$\xi$"},
+        **{"ε": r"$\epsilon$", "₀": "$_0$", "²": "$^2$", "³": "$^3$", "µ": r"$\mu$"},
+        **{"±": r"$\pm$", "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$"},
+        **{"<": "$<$", ">": "$>$", "|": "$|$", "−": "$-$", "–": "--"},
+    }
+)
+_LATEX_SYMBOLS = {r"q\_$\xi$": r"$q_\xi$", r"q\_$\epsilon$": r"$q_\epsilon$", "I$_0$": "$I_0$"}
+
+
+def save_table(frame: pd.DataFrame, stem: str) -> pd.DataFrame:
+    """Writes figures/tables/STEM.csv, .md and .tex, and returns the frame for a cell to show.
+
+    A named index becomes the first column. The CSV has eight significant digits, the others four.
+    """
+    flat = frame.reset_index(drop=not any(frame.index.names))
+    rows = [list(map(str, flat.columns))]
+    rows += [list(map(_cell, row)) for row in flat.itertuples(index=False)]
+    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in flat.dtypes]
+    texts = {
+        "csv": flat.to_csv(index=False, float_format="%.8g", lineterminator="\n"),
+        "md": _markdown(rows, numeric),
+        "tex": _latex(rows, numeric),
+    }
+    for suffix, text in texts.items():
+        path = paths.prepared(paths.tables() / f"{stem}.{suffix}")
+        path.write_text(text, encoding="utf-8", newline="\n")
+    return frame
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)
+
+
+def _markdown(rows: list[list[str]], numeric: list[bool]) -> str:
+    rows = [rows[0], ["---:" if it else "---" for it in numeric], *rows[1:]]
+    return "".join("| " + " | ".join(it.replace("|", r"\|") for it in row) + " |\n" for row in rows)
+
+
+def _latex(rows: list[list[str]], numeric: list[bool]) -> str:
+    """A tabular that needs the booktabs package."""
+    wrapped = [max(map(len, column)) > _WRAPPED_FROM for column in zip(*rows, strict=True)]
+    paragraph = f"p{{{0.55 / max(sum(wrapped), 1):.2f}\\linewidth}}"
+    layout = "".join(
+        "r" if number else paragraph if long else "l"
+        for number, long in zip(numeric, wrapped, strict=True)
+    )
+    head, *body = (" & ".join(it.translate(_LATEX) for it in row) + r" \\" for row in rows)
+    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\toprule", head, r"\midrule", *body]
+    text = "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    for spelt, symbol in _LATEX_SYMBOLS.items():
+        text = text.replace(spelt, symbol)
+    return text

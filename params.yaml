@@ -1,0 +1,48 @@
+# Settings of the reproduction. Each notebook's `parameters` cell repeats those it takes.
+
+fitting:
+  samples: 8000
+  seed: 0
+  anchor_prevalence: 0.001
+
+# The three synthetic epidemics.
+random:
+  rho: 0.25
+  i0: 0.001
+  beta0: 0.12
+  q_xi: 0.005
+  noise_seed: 123
+seasonal:
+  rho: 0.25
+  i0: 0.001
+  beta0: 0.1551
+  level: 0.125
+  amplitude: 0.06
+  noise_seed: 101
+lockdown:
+  rho: 0.25
+  i0: 0.001
+  baseline: 0.14
+  drop: 0.09
+  lockdown_day: 55
+  reopening_day: 155
+  reopening_scale: 20
+  noise_seed: 101
+
+# Values imposed on fits to the random case.
+ablation_noise:
+  q_xi_values: [0.001, 0.01]
+ablation_reporting:
+  rho_values: [1.0, 0.1]
+ablation_start:
+  i0_values: [0.005, 0.0002]
+  beta0_values: [0.24, 0.06]
+
+ontario:
+  population: 14223942  # 2021 census
+
+forecast:
+  forecast_days: 28
+  forecast_paths: 500
+ontario_forecast:
+  origin_days: [272, 279, 286]
