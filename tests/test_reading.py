@@ -283,7 +283,7 @@ def test_dates_that_cannot_be_used(file, dates, cause):
         (with_dates("202101", name="MMWR week"), "2021-01-09", "'MMWR week'"),
         (with_dates("KW 1/2021", name="Kalenderwoche"), "2021-01-10", "ISO"),
         (with_dates("2014;53", name="year;week"), "2015-01-03", "as MMWR weeks"),
-        (with_dates("2014.0;5.3E+01", name="year;week"), "2015-01-03", "as MMWR weeks"),
+        (with_dates("2014.0;53E+00", name="year;week"), "2015-01-03", "as MMWR weeks"),
         (with_dates("53;2015", name="week;year"), "2016-01-03", "as ISO weeks"),
         (with_dates("2021;1", name="year;week"), "2021-01-10", "a day earlier"),
     ],

@@ -101,7 +101,7 @@ class Timeline:
 
 def _whole(text: str) -> str:
     """A year or week without the decimals that a column of floats gives it, as in 2021.0."""
-    if re.fullmatch(r"\d+\.\d+(e\+?\d+)?", text, re.I) and float(text).is_integer():
+    if re.fullmatch(r"\d+(\.\d+)?(e\+?\d+)?", text, re.I) and float(text).is_integer():
         return f"{float(text):g}"
     return text
 
