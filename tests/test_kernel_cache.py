@@ -1,0 +1,124 @@
+import errno
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+from sirlib import Model, Observation, ekf
+from sirlib.grid import lay_out
+from sirlib.kernel import cache, source
+
+MODEL = Model(
+    compartments={"A": 1},
+    flows={"A ->": "k * A"},
+    observed={"level": Observation("A", sd=0.1)},
+    parameters={"k": 0.5},
+    steps_per_day=1,
+)
+EXACT = pytest.approx(stats.norm.logpdf([0.9, 0.6], [1, 0.5], 0.1).sum())
+
+
+def score(model=MODEL):
+    """The likelihood, with no kernel in memory beforehand."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cache, "_loaded", {})
+        return ekf.log_likelihood(model, lay_out(model, [0.9, 0.6]), {})[0]
+
+
+def forbid_generating(monkeypatch):
+    monkeypatch.setattr(source, "generate", lambda *_: pytest.fail("the cache was not used"))
+
+
+@pytest.fixture(scope="module")
+def good_entry(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kernels")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SIRLIB_CACHE_DIR", str(folder))
+        score()
+    (path,) = folder.iterdir()
+    return path
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SIRLIB_CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+@pytest.fixture
+def entry(folder, good_entry):
+    (folder / good_entry.name).write_bytes(good_entry.read_bytes())
+    return folder / good_entry.name
+
+
+@pytest.fixture
+def read_only(folder, monkeypatch):
+    """Refuses writes in the folder, and lists them. Permissions would not stop root."""
+    refused, real_open = [], open
+
+    def guarded(file, mode="r", *arguments, **options):
+        if isinstance(file, str | Path) and Path(file).parent == folder and set(mode) & set("wax+"):
+            refused.append(file)
+            raise OSError(errno.EROFS, "Read-only file system")
+        return real_open(file, mode, *arguments, **options)
+
+    monkeypatch.setattr("io.open", guarded)
+    return refused
+
+
+def test_a_read_only_entry_is_loaded_without_compiling(entry, read_only, monkeypatch):
+    forbid_generating(monkeypatch)
+    assert score() == EXACT
+    assert not read_only
+
+
+def test_an_empty_read_only_cache_still_gives_a_kernel(folder, read_only):
+    assert score() == EXACT
+    assert read_only
+    assert not list(folder.iterdir())
+
+
+def test_a_cache_folder_that_cannot_be_made(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("SIRLIB_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    assert score() == EXACT
+
+
+@pytest.mark.parametrize("damage", ["cut", "flipped"])
+def test_a_damaged_entry_is_replaced(entry, damage, monkeypatch):
+    content = bytearray(entry.read_bytes())
+    content[len(content) // 2] ^= 1
+    content = content[:1000] if damage == "cut" else content
+    entry.write_bytes(content)
+    assert score() == EXACT
+    assert entry.read_bytes() != content
+    forbid_generating(monkeypatch)
+    assert score() == EXACT
+
+
+def test_defaults_and_name_share_an_entry_but_equations_do_not(entry):
+    assert score(MODEL.extend(parameters={"k": 0.2}, name="other")) != EXACT
+    assert len(list(entry.parent.iterdir())) == 1
+    assert score(MODEL.extend(flows={"A ->": "k * A / 2"})) != EXACT
+    assert len(list(entry.parent.iterdir())) == 2
+
+
+def test_racing_processes_leave_one_good_entry(folder, monkeypatch):
+    script = (
+        "import sys; from sirlib import Model, ekf, grid; model = Model.from_json(sys.argv[1]);"
+        "print(flush=True); input();"
+        "print(ekf.log_likelihood(model, grid.lay_out(model, [0.9, 0.6]), {})[0])"
+    )
+    command = [sys.executable, "-c", script, MODEL.to_json()]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    racers = [subprocess.Popen(command, **pipes) for _ in range(3)]
+    for racer in racers:
+        racer.stdout.readline()
+    for racer in racers:
+        print(file=racer.stdin, flush=True)
+    assert [float(racer.communicate()[0]) for racer in racers] == [EXACT] * 3
+    assert [path.suffix for path in folder.iterdir()] == [".zip"]
+    forbid_generating(monkeypatch)
+    assert score() == EXACT
