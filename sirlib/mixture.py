@@ -1,7 +1,8 @@
 """A mixture of Student's t distributions fitted to particles: the sampler's proposals.
 
 Several components can follow a curved ridge or separate modes. They are fitted as Gaussians, by
-expectation–maximisation, and then given heavy tails so that no corner of the target is starved.
+expectation–maximisation, and then given heavy tails. Narrow components still end where the
+particles end, and a tail once lost would stay lost, so one light, wide component spans them all.
 """
 
 import math
@@ -9,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_DEGREES_OF_FREEDOM = 10
+_DEGREES_OF_FREEDOM = 6
 _MOST_COMPONENTS = 8
 _POINTS_PER_UNKNOWN = 12
 _ITERATIONS = 12
+_WIDE_WEIGHT, _WIDE_SCALE = 0.1, 3.0
 _CHUNK = 2048  # points at a time, so that the work stays in the processor's cache
 
 
@@ -75,12 +77,12 @@ def fit_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
     unknowns = (size + 1) * (size + 2) // 2
     components = int(np.clip(count // (_POINTS_PER_UNKNOWN * unknowns), 1, _MOST_COMPONENTS))
     columns = np.ascontiguousarray(points.T)
-    mixture = _maximise(columns, np.ones((1, count)))
+    whole = _maximise(columns, np.ones((1, count)))
     if components == 1:
-        return mixture
+        return whole
 
     # Seeds as in k-means++: each is likelier the farther it is from those before.
-    whitened = np.linalg.solve(mixture.factors[0], columns - mixture.means.T)
+    whitened = np.linalg.solve(whole.factors[0], columns - whole.means.T)
     distances, nearest = [], np.ones(count)
     for _ in range(components):
         seed = rng.choice(count, p=nearest / nearest.sum())
@@ -92,7 +94,12 @@ def fit_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
         scores = mixture._log_heights()[:, None] - mixture._distances(columns) / 2
         shares = np.exp(np.maximum(scores - scores.max(axis=0), -50))
         shares /= shares.sum(axis=0)
-    return _maximise(columns, shares)
+    mixture = _maximise(columns, shares)
+    return Mixture(
+        np.append((1 - _WIDE_WEIGHT) * mixture.weights, _WIDE_WEIGHT),
+        np.concatenate([mixture.means, whole.means]),
+        np.concatenate([mixture.factors, _WIDE_SCALE * whole.factors]),
+    )
 
 
 def _maximise(columns: np.ndarray, shares: np.ndarray) -> Mixture:

@@ -62,7 +62,7 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class Posterior:
-    """Equally weighted samples (particle, parameter). Those with a recent ancestor share a family."""
+    """Equally weighted samples (particle, parameter). A family shares a recent ancestor."""
 
     samples: np.ndarray
     log_likelihood: np.ndarray
@@ -119,9 +119,13 @@ def sample(
     particles: int = DEFAULT_PARTICLES,
     seed: int = 0,
     max_moves: int = MAX_MOVES,
+    walks_only: bool = False,
     on_stage: Callable[[Stage], None] = lambda stage: None,
 ) -> Posterior:
-    """Samples the posterior. `log_likelihood` maps points (n, parameter) to n values."""
+    """Samples the posterior. `log_likelihood` maps points (n, parameter) to n values.
+
+    `walks_only` leaves out the fresh proposals, to measure what they are worth.
+    """
     rng, target = np.random.default_rng(seed), _Target(prior, log_likelihood)
     # Threaded linear algebra would gain nothing here, and its rounding depends on the threads.
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
@@ -133,8 +137,8 @@ def sample(
         while exponent < 1:
             if len(stages) == MAX_STAGES:
                 raise InputError(
-                    f"After {MAX_STAGES} stages the exponent is only {exponent:.3g}: the likelihood "
-                    "is too sharp for the priors. Narrow them, or allow the model more noise."
+                    f"After {MAX_STAGES} stages the exponent is only {exponent:.3g}: the "
+                    "likelihood is too sharp for the priors. Narrow them, or allow more noise."
                 )
             best = cloud.log_likelihood.max()
             step = _next_step(cloud.log_likelihood - best, 1 - exponent)
@@ -148,7 +152,7 @@ def sample(
             mixture = fit_mixture(cloud.coordinates[fitted], rng)
             parents = [_resample(weights, particles, rng), *parents[: _FAMILY_STAGES - 1]]
             cloud, moved, proposed = _move(
-                cloud.take(parents[0]), target, mixture, exponent, max_moves, rng
+                cloud.take(parents[0]), target, mixture, exponent, max_moves, walks_only, rng
             )
             counts = target.evaluations, target.non_finite
             target.evaluations = target.non_finite = 0
@@ -180,7 +184,8 @@ def _check_start(cloud: _Particles) -> None:
     if finite == 0:
         raise InputError(
             f"The likelihood is NaN or infinite at all {count:,} draws from the prior. Check that "
-            "the reports are in the model's units, and that the priors and fixed values are possible."
+            "the reports are in the model's units, and that the priors and fixed values are "
+            "possible."
         )
     if finite < 4 * (size + 1):
         raise InputError(
@@ -218,6 +223,7 @@ def _move(
     mixture: Mixture,
     exponent: float,
     max_moves: int,
+    walks_only: bool,
     rng: np.random.Generator,
 ) -> tuple[_Particles, tuple[int, float, float, bool], np.ndarray]:
     """The moved particles, a record of the moves, and log(target/mixture) at fresh proposals."""
@@ -228,7 +234,7 @@ def _move(
     fresh, correlation = np.empty(0), 1.0
     density = mixture.log_density(cloud.coordinates)
     for move in range(max_moves):
-        walk = move % (4 if jump_rate > 0.2 else 2) == (3 if jump_rate > 0.2 else 1)
+        walk = walks_only or (move + 1) % (4 if jump_rate > 0.2 else 2) == 0
         if walk:
             proposal = target(cloud.coordinates + scale * mixture.steps(count, rng)[0])
         else:
