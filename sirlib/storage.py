@@ -1,5 +1,10 @@
-"""A fit as a netCDF file in ArviZ's layout. It holds numbers and text only, never code."""
+"""A fit as a netCDF file in ArviZ's layout. It holds numbers and text only, never code.
 
+HDF5's own checksums leave out text and indexes, where damage would load as wrong numbers. So the
+file ends with a SHA-256 of all that comes before, which other netCDF readers ignore.
+"""
+
+import hashlib
 import json
 from os import PathLike
 from pathlib import Path
@@ -16,6 +21,7 @@ from sirlib.grid import Streams, as_series
 from sirlib.model import Model
 
 FORMAT_VERSION = 1
+_DIGEST_BYTES = 32
 _PLAIN_FIELDS = (
     "priors",
     "fixed",
@@ -45,16 +51,12 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         "constant_data": _as_dataset(fit.covariates),
         "stages": xr.Dataset({name: ("stage", it.to_numpy()) for name, it in fit.stages.items()}),
     }
-    # Checksums make a damaged file fail to load, where it would otherwise give wrong numbers.
-    encoding = {
-        f"/{group}": {name: {"fletcher32": True} for name, it in data.variables.items() if it.size}
-        for group, data in groups.items()
-        if group != "/"
-    }
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft:
-        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+        with draft.open("rb+") as file:
+            file.write(hashlib.sha256(file.read()).digest())
 
 
 def load(path: str | PathLike[str]) -> Fit:
@@ -62,18 +64,23 @@ def load(path: str | PathLike[str]) -> Fit:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check the path.")
     try:
+        content = memoryview(Path(path).read_bytes())
+        if hashlib.sha256(content[:-_DIGEST_BYTES]).digest() != content[-_DIGEST_BYTES:]:
+            raise ValueError("its checksum does not match")
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             version = int(tree.attrs["sirlib_format"])
             if version > FORMAT_VERSION:
                 raise InputError(
-                    f"{path} has format {version}, and this sirlib reads up to {FORMAT_VERSION}. Upgrade sirlib."
+                    f"{path} has format {version}, and this sirlib reads up to {FORMAT_VERSION}. "
+                    "Upgrade sirlib."
                 )
             return _read(tree.load())
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"{path} is not a saved sirlib fit, or is damaged ({error}). Fit again and save it anew."
+            f"{path} is not a saved sirlib fit, or is damaged ({error}). "
+            "Fit again and save it anew."
         ) from None
 
 
