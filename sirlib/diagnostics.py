@@ -50,14 +50,12 @@ def _identification(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
     ):
         low, middle, high = np.quantile(column, [0.05, 0.5, 0.95])
         piled = False
-        for bound, near in zip(bounds, (low, high), strict=True):
-            # The density peaks at the bound, and the prior did not put it there.
-            peaked = np.isfinite(bound) and abs(near - bound) < 0.15 * abs(middle - bound)
-            if peaked and np.mean(np.abs(before - bound) < abs(middle - bound)) < 0.25:
+        for bound in bounds[np.isfinite(bounds)]:
+            if _piles(column.to_numpy(), before, bound):
                 piled = True
                 yield (
-                    f"{name} piles up against its bound of {bound:g} (median {middle:.3g}). The data "
-                    "would take it further: widen its prior if you can, or fix it there."
+                    f"{name} piles up against its bound of {bound:g} (median {middle:.3g}). The "
+                    "data would take it further: widen its prior if you can, or fix it there."
                 )
         unmoved = np.mean((before > low) & (before < high)) > 0.6
         if not piled and (unmoved or 0 < 3 * low < high):
@@ -67,6 +65,14 @@ def _identification(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
             f"Weakly identified, with 90% intervals: {', '.join(weak)}. The data say little about "
             "these, so what depends on them leans on their priors."
         )
+
+
+def _piles(draws: np.ndarray, prior_draws: np.ndarray, bound: float) -> bool:
+    """Whether the density peaks at the bound, and the prior did not put it there."""
+    nearest, near, middle = np.quantile(np.abs(draws - bound), [0.01, 0.05, 0.5])
+    # A posterior spread over decades is also skewed towards 0, but stops short of it.
+    reaches = nearest < 0.5 * near and near < 0.15 * middle
+    return bool(reaches and np.mean(np.abs(prior_draws - bound) < middle) < 0.25)
 
 
 def _misfit(fit: Fit) -> Iterator[str]:
@@ -82,8 +88,8 @@ def _misfit(fit: Fit) -> Iterator[str]:
         if min(tail, 1 - tail) < _SIGNIFICANCE and not 0.75 < size < 1.25:
             verdict = "more noise than the reports have" if size < 1 else "too little noise"
             yield (
-                f"Misfit: one-step prediction errors of {name} are {size:.2f} times the size that the "
-                f"model expects, so it assumes {verdict}. Its intervals are too "
+                f"Misfit: one-step prediction errors of {name} are {size:.2f} times the size that "
+                f"the model expects, so it assumes {verdict}. Its intervals are too "
                 f"{'wide' if size < 1 else 'narrow'}. Estimate the noise if it is fixed."
             )
         correlations = autocorrelation(scores, _LAGS)
@@ -93,9 +99,9 @@ def _misfit(fit: Fit) -> Iterator[str]:
         lag = int(np.argmax(np.abs(correlations)))
         if stats.chi2.sf(ljung_box, _LAGS) < _SIGNIFICANCE and abs(correlations[lag]) > 0.25:
             yield (
-                f"Misfit: one-step prediction errors of {name} are autocorrelated ({correlations[lag]:.2f} "
-                f"at lag {lag + 1}). The model misses a pattern in the reports, so treat "
-                "short swings in its estimates with care."
+                f"Misfit: one-step prediction errors of {name} are autocorrelated "
+                f"({correlations[lag]:.2f} at lag {lag + 1}). The model misses a pattern in the "
+                "reports, so treat short swings in its estimates with care."
             )
 
 
@@ -115,5 +121,6 @@ def _physics(fit: Fit) -> Iterator[str]:
     if share > 0.25:
         yield (
             f"The time step is long for the fitted rates: {flow} takes up to {share:.0%} of its "
-            f"source in one step, which biases them. Raise steps_per_day from {model.steps_per_day}."
+            f"source in one step, which biases them. "
+            f"Raise steps_per_day from {model.steps_per_day}."
         )

@@ -1,0 +1,115 @@
+import warnings
+from dataclasses import replace
+from functools import partial
+
+import linear
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from reference import case_one
+from scipy import stats
+
+from sirlib import FitWarning, calibrate, simulate, tmcmc
+from sirlib.diagnostics import autocorrelation, diagnose
+from sirlib.models import PAPER
+from sirlib.priors import IndependentPrior
+
+REPORTS = case_one()
+TRUTH = {"rho": 0.25, "q_xi": 0.005, "beta0": 0.12, "i0": 0.001}
+
+
+def doubts(reports=REPORTS, free=(), priors=None, model=PAPER, **changes):
+    """The warnings of a fit, with the truth fixed for all that is not free or changed."""
+    fixed = {k: it for k, it in (TRUTH | changes).items() if k not in (*free, *(priors or {}))}
+    fit = calibrate(model, reports, priors=priors, fixed=fixed, samples=1000, warn=False)
+    return "\n".join(fit.warnings)
+
+
+def test_a_well_specified_and_identified_fit_is_quiet():
+    assert doubts(free=["q_xi", "beta0", "i0"], priors={"q_eps": "uniform(0, 1)"}) == ""
+
+
+def test_true_models_seldom_show_misfit():
+    """Each of two tests is at the 0.1% level, so 2 alarms in 60 would be a 1 in 150 chance."""
+    model, alarms = linear.CONSERVED, 0
+    for seed in range(60):
+        reports = simulate(model, {}, 60, seed=seed, random_start=True)["level"]
+        alarms += any("Misfit" in it for it in calibrate(model, reports, warn=False).warnings)
+    assert alarms < 2
+
+
+def test_the_ridge_is_weakly_identified_and_not_piled_at_zero():
+    text = doubts(REPORTS[:180], free=TRUTH)
+    assert "Weakly identified, with 90% intervals: rho" in text
+    assert "bound of 0" not in text
+
+
+def test_a_parameter_that_the_data_leave_at_its_prior():
+    assert "intervals: beta0" in doubts(priors={"beta0": "uniform(0.11, 0.13)"})
+
+
+@pytest.mark.parametrize(("prior", "bound"), [("(0.1, 1)", "0.1"), ("(0, 0.03)", "0.03")])
+def test_piling_against_a_bound(prior, bound):
+    text = doubts(priors={"q_eps": f"uniform{prior}"})
+    assert f"q_eps piles up against its bound of {bound} " in text
+
+
+@pytest.mark.parametrize(
+    ("posterior", "piled"),
+    [
+        (stats.expon(0, 0.01), True),
+        (stats.halfnorm(0, 0.01), True),
+        (stats.loguniform(1e-4, 0.5), False),
+        (stats.lognorm(1, scale=0.005), False),
+        (stats.uniform(0, 1), False),
+    ],
+)
+def test_only_a_density_that_reaches_the_bound_piles(posterior, piled):
+    priors = {"q": "uniform(0, 1)"}
+    fit = calibrate(*linear.example(False)[:2], priors=priors, samples=200, warn=False)
+    fit = replace(fit, samples=pd.DataFrame({"q": posterior.ppf(np.arange(0.5, 2000) / 2000)}))
+    assert any("piles" in it for it in diagnose(fit, IndependentPrior(priors))) == piled
+
+
+@pytest.mark.parametrize(
+    ("q_eps", "verdict"), [(0.15, "more noise than the reports have"), (0.02, "too little noise")]
+)
+def test_noise_of_the_wrong_size(q_eps, verdict):
+    assert verdict in doubts(q_eps=q_eps)
+
+
+def test_a_weekly_pattern_shows_as_autocorrelation():
+    weekly = np.where(np.arange(365) % 7 == 0, 0.8, 1)
+    text = doubts(REPORTS * weekly, priors={"q_eps": "uniform(0, 1)"})
+    assert "autocorrelated" in text
+    assert "at lag 7" in text
+
+
+def test_leaving_the_physical_range():
+    fit = calibrate(linear.CONSERVED, np.linspace(0.3, 0.9, 30), warn=False)
+    assert any("A is negative from day" in it for it in fit.warnings)
+
+
+def test_a_long_time_step():
+    assert "Raise steps_per_day from 1." in doubts(model=PAPER.extend(steps_per_day=1), gamma=0.3)
+
+
+def test_particles_that_have_not_mixed(monkeypatch):
+    monkeypatch.setattr(tmcmc, "sample", partial(tmcmc.sample, max_moves=1, walks_only=True))
+    assert "have not mixed" in doubts(REPORTS[:60], free=["q_xi", "beta0"])
+
+
+def test_warnings_are_issued_at_the_callers_line_unless_declined():
+    fit = partial(calibrate, PAPER, REPORTS, fixed=TRUTH | {"q_eps": 0.15})
+    with pytest.warns(FitWarning) as issued:
+        listed = fit().warnings
+    assert tuple(str(it.message) for it in issued) == listed
+    assert issued[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert fit(warn=False).warnings == listed
+
+
+def test_autocorrelation():
+    assert_allclose(autocorrelation(5 + np.resize([1.0, -1.0], 10), 2), [-0.9, 0.8])
+    assert_allclose(autocorrelation(np.ones(10), 2), 0)
