@@ -12,6 +12,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 
 from sirlib.errors import InputError, choices
 from sirlib.fit import Fit
@@ -27,12 +29,12 @@ LABELS = {
     "beta": r"$\beta$ (per day)",
     "Re": "$R_e$",
     "rho": r"$\rho$",
-    "q_xi": r"$q_\xi$",
+    "q_xi": r"$q_\xi$ (day$^{-3/2}$)",
     "q_eps": r"$q_\epsilon$",
-    "beta0": r"$\beta_0$",
-    "i0": "$I_0$",
-    "gamma": r"$\gamma$",
-    "sigma": r"$\sigma$",
+    "beta0": r"$\beta_0$ (per day)",
+    "i0": "$I_0$ (share)",
+    "gamma": r"$\gamma$ (per day)",
+    "sigma": r"$\sigma$ (per day)",
 }
 
 
@@ -86,10 +88,14 @@ def forecast(
             linewidth=0,
         )
     else:
-        shown = frame.iloc[:, :paths]
-        lines = ax.plot(frame.index, shown.to_numpy(), color="0.55", alpha=0.25, linewidth=0.35)
-        lines[0].set_label(f"{shown.shape[1]} paths")
-        ax.plot(frame.index, frame.mean(axis=1), **ESTIMATE, label="Forecast mean")
+        (mean,) = ax.plot(frame.index, frame.mean(axis=1), **ESTIMATE, label="Forecast mean")
+        days = np.asarray(mean.get_xdata(orig=False))
+        shown = [np.column_stack([days, path]) for path in frame.to_numpy().T[:paths]]
+        # One collection draws many times faster than hundreds of lines.
+        bundle = LineCollection(shown, colors="0.5", alpha=0.3, linewidths=0.35, zorder=1)
+        bundle.set_label(f"{len(shown)} paths")
+        ax.add_collection(bundle)
+        ax.autoscale_view()
     return _finish(ax, variable, frame.index, truth)
 
 
@@ -120,7 +126,7 @@ def posterior(
                 alpha=0.3,
                 ax=ax,
             )
-            ax.set(yticks=[], ylabel="Density" if row == 0 else "")
+            ax.set(ylabel="Density" if row == 0 else "")
         else:
             cloud = fit.samples.iloc[:: max(len(fit.samples) // 2000, 1)]
             ax.plot(
@@ -128,25 +134,38 @@ def posterior(
                 cloud[y],
                 ".",
                 color=ESTIMATE["color"],
-                markersize=1.5,
-                alpha=0.25,
+                markersize=2.5,
+                alpha=0.35,
                 markeredgewidth=0,
-                rasterized=True,
             )
-            ax.set_ylabel(_label(y) if column == 0 else "")
+            ax.set_ylabel(_scaled_label(ax.yaxis, fit.samples[y]) if column == 0 else "")
             ax.tick_params(labelleft=column == 0)
         for name, values, style in marks:
             if x in values:
                 ax.axvline(values[x], **style, label=name)
             if y in values and row != column:
                 ax.axhline(values[y], **style)
-        ax.set_xlabel(_label(x) if row == size - 1 else "")
-        ax.locator_params(axis="x", nbins=4)
+        ax.set_xlabel(_scaled_label(ax.xaxis, fit.samples[x]) if row == size - 1 else "")
+        ax.locator_params(nbins=4)
+        ax.margins(x=0.05)
+        if row == column:
+            ax.set_yticks([])
     return axes
 
 
 def _label(name: str) -> str:
     return LABELS.get(name, name)
+
+
+def _scaled_label(axis: Axis, draws: pd.Series) -> str:
+    """A parameter's label. Small values get a factor in it, and ticks short enough not to touch."""
+    label, typical = _label(str(draws.name)), float(draws.abs().median())
+    if not 0 < typical < 0.02:
+        return label
+    power = 3 * max(round(-np.log10(typical) / 3), 1)
+    axis.set_major_formatter(lambda value, _: f"{value * 10**power:.6g}")
+    symbol, bracket, unit = label.partition(" (")
+    return rf"{symbol} $\times\,10^{{{power}}}${bracket}{unit}"
 
 
 def _select(table: pd.DataFrame, variable: str) -> pd.DataFrame:
