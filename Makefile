@@ -2,22 +2,35 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: test lab lock
+.DEFAULT_GOAL := figures
+.PHONY: figures studies bench test lab lock
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps -e .
+	"$(BIN)"/python -m pip install --quiet -r requirements.lock
+	"$(BIN)"/python -m pip install --quiet --no-deps -e .
 	touch $@
 
-test: .venv/installed
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+# `make figures DVC_FLAGS=--force` reruns stages that are up to date too.
+figures: .venv/installed
+	@cd notebooks && "$(BIN)"/python -m paper.pipeline $(DVC_FLAGS)
 
+studies: .venv/installed
+	"$(BIN)"/dvc repro $(DVC_FLAGS) studies/dvc.yaml
+
+bench: .venv/installed
+	"$(BIN)"/python -m pip install --quiet -r requirements-bench.lock
+	"$(BIN)"/python -m benchmarks
+
+test: .venv/installed
+	"$(BIN)"/ruff check .
+	"$(BIN)"/ruff format --check .
+	"$(BIN)"/mypy
+	"$(BIN)"/pytest -n 2
+
+# The settings in .jupyter open .py files as notebooks.
 lab: .venv/installed
-	$(BIN)/jupyter lab notebooks
+	JUPYTER_CONFIG_PATH="$(CURDIR)/.jupyter" "$(BIN)"/jupyter lab $(LAB_FLAGS) notebooks
 
 # Needs uv.
 lock:

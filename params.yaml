@@ -29,14 +29,17 @@ lockdown:
   reopening_scale: 20
   noise_seed: 101
 
-# Values imposed on fits to the random case.
+# Values imposed on fits to the random case. Only the MAP is shown, so fewer samples will do.
 ablation_noise:
   q_xi_values: [0.001, 0.01]
+  samples: 2000
 ablation_reporting:
   rho_values: [1.0, 0.1]
+  samples: 2000
 ablation_start:
   i0_values: [0.005, 0.0002]
   beta0_values: [0.24, 0.06]
+  samples: 2000
 
 ontario:
   population: 14223942  # 2021 census

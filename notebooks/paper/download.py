@@ -19,6 +19,13 @@ from paper import params, paths
 TIMEOUT = (5.0, 20.0)  # seconds to connect, and to wait for more data
 UNAVAILABLE = 3
 
+_CAUSES = {
+    "ChunkedEncodingError": "the transfer broke off",
+    "ConnectionError": "no connection",
+    "ConnectTimeout": "timed out",
+    "ReadTimeout": "timed out",
+}
+
 
 class Unavailable(OSError):
     """Neither the mirror nor any address has the file."""
@@ -102,8 +109,9 @@ def _fetch(address: str, target: Path) -> None:
 
 
 def _cause(error: OSError) -> str:
-    response = getattr(error, "response", None)
-    return type(error).__name__ if response is None else f"HTTP {response.status_code}"
+    if (response := getattr(error, "response", None)) is not None:
+        return f"HTTP {response.status_code}"
+    return _CAUSES.get(type(error).__name__, str(error))
 
 
 def main() -> int:

@@ -1,9 +1,6 @@
 """How notebooks present and save their results. Importing this applies the project's style."""
 
-import json
 import string
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -15,7 +12,7 @@ from paper import paths
 from paper.tables import save_table
 from sirlib.plots import STYLE
 
-__all__ = ["letter_panels", "paths", "save_figure", "save_metrics", "save_table", "say"]
+__all__ = ["letter_panels", "paths", "save_figure", "save_table", "say"]
 
 plt.style.use(STYLE)
 
@@ -26,26 +23,16 @@ def save_figure(figure: Figure, stem: str) -> Image:
     Neither file holds a date or a version, so a rerun gives the same bytes.
     """
     png = paths.prepared(paths.figures() / f"{stem}.png")
-    figure.savefig(png, metadata={"Software": None})
-    figure.set_layout_engine(None)  # the PDF keeps the PNG's layout, which saves a pass
-    blank = dict.fromkeys(["CreationDate", "Creator", "Producer"])
-    figure.savefig(paths.figures() / f"{stem}.pdf", metadata=blank, dpi=300)
+    # One layout serves both files, where savefig would work it out again for each.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with plt.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        figure.savefig(png, metadata={"Software": None})
+        blank = dict.fromkeys(["CreationDate", "Creator", "Producer"])
+        figure.savefig(paths.figures() / f"{stem}.pdf", metadata=blank, dpi=300)
     plt.close(figure)
     return Image(filename=png, width=round(110 * figure.get_figwidth()))
-
-
-def save_metrics(values: Mapping[str, Any], stem: str) -> Path:
-    """Writes nested numbers, to eight significant digits, to figures/metrics/STEM.json."""
-
-    def rounded(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {str(name): rounded(it) for name, it in value.items()}
-        return float(f"{value:.8g}")
-
-    path = paths.prepared(paths.metrics() / f"{stem}.json")
-    text = json.dumps(rounded(values), indent=2, allow_nan=False)
-    path.write_text(f"{text}\n", encoding="utf-8", newline="\n")
-    return path
 
 
 def letter_panels(axes: Any) -> None:

@@ -6,6 +6,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = ROOT / "notebooks"
 PARAMS = ROOT / "params.yaml"
+PIPELINE = ROOT / "dvc.yaml"
+PAPER_VALUES = ROOT / "data" / "paper_values.yaml"
 SOURCES = ROOT / "data" / "sources.yaml"
 
 
@@ -21,8 +23,12 @@ def tables() -> Path:
     return figures() / "tables"
 
 
+def results() -> Path:
+    return figures() / "results"
+
+
 def metrics() -> Path:
-    return figures() / "metrics"
+    return figures() / "metrics.json"
 
 
 def raw_data() -> Path:
@@ -31,6 +37,10 @@ def raw_data() -> Path:
 
 def fits() -> Path:
     return output_root() / "data" / "fits"
+
+
+def fingerprints() -> Path:
+    return output_root() / "data" / "fingerprints"
 
 
 def executed_notebooks() -> Path:

@@ -16,11 +16,16 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from paper import params, paths
+
+# nbformat's validator would import this optional checker of web addresses, which takes a second to
+# build its grammar. Marked absent, it is passed over.
+if __name__ == "__main__":
+    sys.modules["rfc3987_syntax"] = None
+
 import jupytext
 import nbformat
 import papermill
-
-from paper import params, paths
 
 _KERNEL = "sirlib-pipeline"
 
@@ -79,6 +84,7 @@ def run(notebook: str | Path, parameters: Mapping[str, Any]) -> Path:
             language="python",
             cwd=path.parent,
             progress_bar=False,
+            shutdown_kernel="immediate",
             request_save_on_cell_execute=False,
         )
     # The temporary kernel is gone, so the copy should open with the usual one.
@@ -93,7 +99,7 @@ def _install_kernel(folder: Path) -> None:
     specification = {
         "argv": [
             *(sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"),
-            *("--HistoryManager.enabled=False", "--log-level=ERROR"),
+            *("--HistoryManager.enabled=False", "--log-level=CRITICAL"),
         ],
         "display_name": _KERNEL,
         "language": "python",

@@ -1,0 +1,71 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Ablation: an assumed reporting ratio
+#
+# What if $\rho$ is assumed, and wrongly? The reports fix $\rho I$, so $I$ is wrong by the inverse
+# factor. The question is what happens to $\beta$. The growth of the reports fixes $\beta S$, and a
+# wrong $I$ depletes $S$ at the wrong speed, so $\beta$ has to make up the difference (Figure 8).
+
+# %% tags=["parameters"]
+rho_values = [1.0, 0.1]
+samples = 2000
+seed = 0
+anchor_prevalence = 0.001
+random = {"rho": 0.25, "i0": 0.001, "beta0": 0.12, "q_xi": 0.005, "noise_seed": 123}
+use_saved_fits = False  # the pipeline fits in a stage of its own, and sets this
+
+# %%
+from paper import analyses, displays, fits, measures, panels, results, synthetic
+from paper.output import save_figure, say
+
+truth = synthetic.generate("random", **random)
+settings = {"anchor_prevalence": anchor_prevalence, "samples": samples, "seed": seed}
+
+# %% [markdown]
+# ## The fits
+#
+# Each refits case 1 with `fixed={"rho": ...}` and the anchored start. $I_0$ is estimated along with
+# $q_\xi$ and $\beta_0$. The paper does not say so, but its values of $q_\xi$ are reproduced only if
+# $I_0$ can follow $\rho$.
+
+# %%
+if use_saved_fits:
+    fitted = fits.load("ablation_reporting")
+else:
+    fitted = analyses.imposed_reporting(truth["cases"], rho_values, **settings)
+states = {key: measures.filtered(fit) for key, fit in fitted.items()}
+measured = measures.ablation(fitted, states, truth)
+displays.ablation(measured)
+
+# %%
+results.save(measured, "ablation_reporting")
+save_figure(panels.ablation(fitted, states, truth, ["rho"]), "fig08_ablation_reporting")
+
+# %% [markdown]
+# ## What it shows
+
+# %%
+low, high = (analyses.label("rho", pick(rho_values)) for pick in (min, max))
+over, under = measured[high], measured[low]
+path = measures.by_day(states[low])
+say(f"""
+The truth is $\\rho$ = {random["rho"]:g} and $q_\\xi$ = {random["q_xi"]:g}. With $\\rho$ =
+{max(rho_values):g}, $I$ is {over["I"]["ratio"]:.2f} times the truth and $q_\\xi$ is
+{over["map"]["q_xi"]:.5f}. Too few are infected, so $S$ stays too high and $\\beta$ drifts below the
+truth, with an RMS error of {over["beta"]["rmse"]:.3f}. In $R_e$ the two errors cancel, leaving
+{over["Re"]["rmse"]:.2f}.
+
+With $\\rho$ = {min(rho_values):g}, $I$ is {under["I"]["ratio"]:.2f} times the truth. The reports
+then imply that a share of {random["rho"] / min(rho_values) * (1 - truth["S"].iloc[-1]):.2f} of the
+population was infected. $S$ falls to {path["S"].min():.3f}, $\\beta$ climbs to
+{path["beta"].max():.1f} to keep the epidemic going, and $q_\\xi$ must be
+{under["map"]["q_xi"]:.4f} to let it. Nothing is clipped: this breakdown is the point of the
+ablation.
+""")

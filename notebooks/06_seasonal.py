@@ -1,0 +1,92 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Case 2: a seasonal infection rate
+#
+# Can a random walk follow a $\beta$ that is not random at all? Here it is a smooth yearly cycle,
+#
+# $$ \beta(t) = \text{level} + \text{amplitude} \cdot \cos(2 \pi t / 365 + \varphi), $$
+#
+# with the phase $\varphi$ set by $\beta(0)$. There is no true $q_\xi$. The likelihood picks one
+# large enough to keep up with the cycle and no larger (Figures 10 and 11, Table 3).
+#
+# **These data are a reconstruction.** The paper gives only the shape and $\beta(0)$. The amplitude
+# was chosen so that $q_\xi$ lands near the paper's, so agreement on $q_\xi$ is no evidence.
+
+# %% tags=["parameters"]
+rho = 0.25
+i0 = 0.001
+beta0 = 0.1551
+level = 0.125
+amplitude = 0.06
+noise_seed = 101
+samples = 8000
+seed = 0
+anchor_prevalence = 0.001
+use_saved_fits = False  # the pipeline fits in a stage of its own, and sets this
+
+# %%
+from paper import analyses, displays, fits, measures, panels, results, synthetic
+from paper.output import save_figure, save_table, say
+
+true = {"rho": rho, "beta0": beta0, "i0": i0}
+truth = synthetic.generate(
+    "seasonal", level=level, amplitude=amplitude, noise_seed=noise_seed, **true
+)
+reports = truth["cases"]
+
+# %% [markdown]
+# ## The static parameters
+#
+# The fit is that of case 1, with the anchored start for the figures and the free start beside it.
+
+# %%
+settings = {"anchor_prevalence": anchor_prevalence, "samples": samples, "seed": seed}
+fitted = fits.load("seasonal") if use_saved_fits else analyses.both_starts(reports, **settings)
+fit = fitted["anchored"]
+fit
+
+# %%
+save_figure(panels.posterior(fit, true), "fig10_seasonal_posterior")
+
+# %%
+save_table(displays.statistics(fit, true), "table3_seasonal")
+
+# %%
+displays.starts(fitted)
+
+# %%
+states = measures.filtered(fit)
+measured = measures.synthetic_case(fitted, states, truth, true)
+results.save(measured, "seasonal")
+anchored, free, tracking = measured["anchored"], measured["free"], measured["tracking"]
+say(f"""
+The data choose $q_\\xi$ = {anchored["q_xi"]["mean"]:.5f} ± {anchored["q_xi"]["sd"]:.5f}. The true
+$\\rho$ is {rho:g}, and its 90% interval is {anchored["rho"]["q05"]:.2f} to
+{anchored["rho"]["q95"]:.2f} anchored, and {free["rho"]["q05"]:.2f} to {free["rho"]["q95"]:.2f}
+free. Without the anchor only the depletion of susceptibles speaks of $\\rho$, and this epidemic
+infects {1 - truth["S"].iloc[-1]:.0%} of the population.
+""")
+
+# %% [markdown]
+# ## The states
+#
+# The filter's estimates at the MAP, against the truth.
+
+# %%
+save_figure(panels.states(states, truth), "fig11_seasonal_states")
+
+# %%
+say(f"""
+The band holds the true $\\beta$ on {tracking["beta"]["coverage"]:.0%} of days and $R_e$ on
+{tracking["Re"]["coverage"]:.0%}. Reports reveal the growth rate $\\beta S - \\gamma$, so they say
+less about $\\beta$ as $S$ runs down, here to {truth["S"].iloc[-1]:.2f}. From the first quarter to
+the last, the band of $\\beta$ changes in width by a factor of
+{tracking["beta"]["late_sd_ratio"]:.2f}, and that of $R_e$ by {tracking["Re"]["late_sd_ratio"]:.2f}.
+""")

@@ -1,0 +1,173 @@
+"""The paper's figures, assembled from `sirlib.plots`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.dates as mdates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from paper.diagrams import COMPARTMENTS
+from paper.measures import SDS, by_day
+from paper.output import letter_panels
+from sirlib import plots
+from sirlib.fit import Fit
+from sirlib.states import Forecast
+
+_WIDTH = 7.0
+_REPORTS = {"marker": ".", "linestyle": "", "color": "0.15", "markersize": 2.5}
+_SYMBOLS = {"rho": r"\rho", "q_xi": r"q_\xi", "beta0": r"\beta_0", "i0": "I_0"}
+
+
+def synthetic_cases(cases: Mapping[str, pd.DataFrame]) -> Figure:
+    """A row for each case: β, the compartments and the reports."""
+    figure, axes = plt.subplots(len(cases), 3, figsize=(_WIDTH, 6), sharex=True, sharey="col")
+    for (case, frame), (rate, shares, reports) in zip(cases.items(), axes, strict=True):
+        rate.plot(frame["beta"], color="0.15")
+        rate.set(ylabel=plots.LABELS["beta"], title=case.capitalize())
+        for (symbol, (name, colour)), dashes in zip(
+            COMPARTMENTS.items(), ("-", "--", "-."), strict=True
+        ):
+            shares.plot(frame[symbol], dashes, color=colour, label=f"{name}, ${symbol}$")
+        shares.set_ylabel("Share of population")
+        reports.plot(frame["cases"], **_REPORTS, label="Reported active cases")
+        reports.set_ylabel("Reports (share)")
+    for ax in axes[-1]:
+        ax.set_xlabel("Day")
+    return _finish(figure, axes)
+
+
+def posterior(fit: Fit, truth: Mapping[str, float] | None = None) -> Figure:
+    """The matrix of marginal and pairwise posteriors."""
+    axes = plots.posterior(fit, truth=truth)
+    letter_panels(axes)
+    figure = axes[0, 0].figure
+    figure.legend(loc="upper right", bbox_to_anchor=(0.9, 0.92), handles=_handles(axes))
+    figure.align_ylabels()
+    return figure
+
+
+def states(table: pd.DataFrame, truth: pd.DataFrame) -> Figure:
+    """I, β and Re against the truth."""
+    figure, axes = _three_states(table, truth)
+    return _finish(figure, axes)
+
+
+def states_with_published(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
+    """I, β and Re, with a published Re and its interval."""
+    figure, axes = _three_states(table, None)
+    axes[2].plot(published["Re"], **plots.TRUTH, linewidth=1, label="Published $R_e$")
+    interval = published.index, published["lower"], published["upper"]
+    axes[2].fill_between(*interval, color="#E69F00", alpha=0.55, lw=0, label="Published interval")
+    _months(axes[2])
+    return _finish(figure, axes)
+
+
+def ablation(
+    fits: Mapping[str, Fit],
+    tables: Mapping[str, pd.DataFrame],
+    truth: pd.DataFrame,
+    shown: Sequence[str],
+    remarks: Mapping[str, str] | None = None,
+) -> Figure:
+    """I and β for each fit, titled with the values of the `shown` parameters that it fixes."""
+    size = _WIDTH, 0.6 + 1.8 * len(fits)
+    figure, axes = plt.subplots(len(fits), 2, figsize=size, sharex=True, squeeze=False)
+    for (key, fit), row in zip(fits.items(), axes, strict=True):
+        title = [f"${_SYMBOLS[name]} = {fit.fixed[name]:g}$" for name in shown]
+        title += [remarks[key]] if remarks and key in remarks else []
+        for name, ax in zip(("I", "beta"), row, strict=True):
+            plots.states(tables[key], name, sds=SDS, truth=truth[name], ax=ax)
+            ax.set_title(", ".join(title))
+    return _finish(figure, axes)
+
+
+def forecast(result: Forecast, table: pd.DataFrame, truth: pd.DataFrame) -> Figure:
+    """Paths of I and β, after as many days of filtered estimates, against the truth."""
+    figure, axes = plt.subplots(1, 2, figsize=(_WIDTH, 2.9))
+    first = result.origin - (len(result["I"]) - 1)
+    for name, ax in zip(("I", "beta"), axes, strict=True):
+        plots.states(table[table["day"] >= first], name, sds=SDS, ax=ax)
+        _paths(ax, result, name, truth[name].loc[first:], "Truth")
+    for ax in axes:
+        for line in (it for it in ax.lines if it.get_label() == "Forecast mean"):
+            line.set_label("Mean")
+    return _finish(figure, axes)
+
+
+def forecasts(results: Mapping[int, Forecast], table: pd.DataFrame) -> Figure:
+    """A row for each origin: paths of I and β against the filter that goes on assimilating."""
+    size = _WIDTH, 0.6 + 1.9 * len(results)
+    figure, axes = plt.subplots(
+        len(results), 2, figsize=size, sharex=True, sharey="col", squeeze=False
+    )
+    first = min(it.origin for it in results.values()) - pd.Timedelta(days=14)
+    means = by_day(table).loc[first : max(it["I"].index[-1] for it in results.values())]
+    for (day, result), row in zip(results.items(), axes, strict=True):
+        for name, ax in zip(("I", "beta"), row, strict=True):
+            _paths(ax, result, name, means[name], "Filtered mean, all reports assimilated")
+            ax.set_title(f"From day {day}, {result.origin.day} {result.origin:%B %Y}")
+            ax.xaxis.set_major_locator(mdates.DayLocator([1, 15]))
+            ax.xaxis.set_major_formatter(mdates.DateFormatter("%d %b\n%Y"))
+        # On a linear scale the few fastest paths would flatten all the rest.
+        row[0].set_yscale("log")
+        row[0].yaxis.set_major_formatter("{x:g}")
+    return _finish(figure, axes)
+
+
+def reports(counts: pd.Series) -> Figure:
+    """Active cases by date."""
+    figure, ax = plt.subplots(figsize=(_WIDTH, 2.8))
+    ax.plot(counts, **_REPORTS)
+    ax.set(ylabel="Reported active cases (people)", ylim=(0, None))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    _months(ax)
+    return figure
+
+
+def _three_states(table: pd.DataFrame, truth: pd.DataFrame | None) -> tuple[Figure, np.ndarray]:
+    figure, axes = plt.subplots(3, figsize=(_WIDTH, 6), sharex=True)
+    for name, ax in zip(("I", "beta", "Re"), axes, strict=True):
+        plots.states(table, name, sds=SDS, truth=None if truth is None else truth[name], ax=ax)
+    return figure, axes
+
+
+def _paths(ax: Axes, result: Forecast, name: str, reference: pd.Series, label: str) -> None:
+    plots.forecast(result, name, paths=result[name].shape[1], ax=ax)
+    ax.plot(reference, **plots.TRUTH, label=label)
+    ax.axvline(result.origin, color="0.3", linewidth=0.6, zorder=0)
+
+
+def _months(ax: Axes) -> None:
+    def month(day: float, place: int) -> str:
+        date = mdates.num2date(day)
+        return date.strftime("%b\n%Y" if place == 0 or date.month == 1 else "%b")
+
+    ax.xaxis.set_major_locator(mdates.MonthLocator())
+    ax.xaxis.set_major_formatter(month)
+
+
+def _handles(axes: np.ndarray) -> list[Any]:
+    """One legend entry for each label."""
+    found = {}
+    for ax in axes.ravel():
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            # A single path is too faint to see in a legend.
+            faint = label.endswith(" paths")
+            found[label] = Line2D([], [], color="0.6", lw=0.8, label=label) if faint else handle
+    return list(found.values())
+
+
+def _finish(figure: Figure, axes: np.ndarray) -> Figure:
+    letter_panels(axes)
+    for ax in axes.ravel():
+        if not ax.get_subplotspec().is_last_row():
+            ax.set_xlabel("")
+    handles = _handles(axes)
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
+    figure.align_ylabels()
+    return figure

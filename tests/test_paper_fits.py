@@ -1,0 +1,113 @@
+"""The paper's fits against a dense filter's likelihoods and posteriors found by quadrature."""
+
+import numpy as np
+import pytest
+from paper import analyses, anchor, measures, ontario, params, synthetic
+from scipy import integrate, stats
+
+import sirlib
+from sirlib.models import PAPER
+
+NAMES = ("rho", "q_xi", "beta0", "i0")
+# The mean and sd of each parameter, then the log evidence.
+QUADRATURE = {
+    ("random", "anchored"): (
+        [(0.2657, 0.0135), (4.912e-3, 0.634e-3), (0.1228, 0.0332), (0.947e-3, 0.060e-3)],
+        2621.26,
+    ),
+    ("random", "free"): (
+        [(0.344, 0.182), (4.941e-3, 0.702e-3), (0.1188, 0.0332), (0.909e-3, 0.344e-3)],
+        2622.73,
+    ),
+    ("ontario", "anchored"): (
+        [(0.1181, 0.0061), (9.035e-3, 0.960e-3), (0.1402, 0.0352), (1.111e-3, 0.077e-3)],
+        3449.59,
+    ),
+    ("ontario", "free"): (
+        [(0.071, 0.118), (10.17e-3, 1.32e-3), (0.1550, 0.0350), (3.18e-3, 1.33e-3)],
+        3452.66,
+    ),
+}
+
+
+@pytest.fixture
+def reports(request, published, tmp_path, monkeypatch):
+    if request.param == "random":
+        return synthetic.generate("random")["cases"]
+    published("covidtesting.csv")
+    monkeypatch.setenv("SIRLIB_OUTPUT_DIR", str(tmp_path))
+    return ontario.active_cases() / ontario.POPULATION
+
+
+@pytest.mark.parametrize(
+    ("reports", "case"), [("random", "random"), ("ontario", "ontario")], indirect=["reports"]
+)
+def test_both_starts_match_quadrature(reports, case):
+    for start, fit in analyses.both_starts(reports, **params.section("fitting")).items():
+        moments, log_evidence = QUADRATURE[case, start]
+        assert fit.log_evidence == pytest.approx(log_evidence, abs=0.2), start
+        for name, (mean, sd) in zip(NAMES, moments, strict=True):
+            long_tailed = (case, start, name) == ("ontario", "free", "rho")
+            draws = fit.samples[name]
+            assert draws.mean() == pytest.approx(mean, abs=0.1 * sd), (start, name)
+            assert draws.std() == pytest.approx(sd, rel=0.2 if long_tailed else 0.1), (start, name)
+
+
+@pytest.mark.parametrize(
+    ("reports", "values", "expected"),
+    [
+        ("random", (0.25, 0.005, 0.12, 0.001), 2642.230449),
+        ("ontario", (0.12, 0.009, 0.14, 0.001), 3469.363357),
+    ],
+    indirect=["reports"],
+)
+def test_the_anchored_log_likelihood(reports, values, expected):
+    # With every parameter fixed, the evidence is the likelihood.
+    fixed = dict(zip(NAMES, values, strict=True))
+    fit = anchor.calibrate_anchored(reports, 0.001, fixed=fixed, warn=False)
+    assert fit.log_evidence == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_reporting_ablation_finds_the_noise_strengths_of_the_paper():
+    settings = params.section("fitting") | params.section("ablation_reporting")
+    fits = analyses.imposed_reporting(synthetic.generate("random")["cases"], **settings)
+    assert fits["rho=1"].map["q_xi"] == pytest.approx(4.351e-3, rel=0.05)
+    assert fits["rho=0.1"].map["q_xi"] == pytest.approx(6.585e-2, rel=0.05)
+
+
+@pytest.mark.parametrize("reports", ["ontario"], indirect=True)
+def test_the_published_re_lies_in_our_band(reports, published):
+    published("re_estimates_on.dat")
+    fit = anchor.calibrate_anchored(reports, 0.001, samples=1000, warn=False)
+    found = measures.agreement(measures.filtered(fit), ontario.published_re()["Re"])
+    assert found["coverage"] == pytest.approx(0.98, abs=0.01)
+    assert found["correlation"] == pytest.approx(0.93, abs=0.01)
+
+
+@pytest.mark.parametrize("first_report", [1e-6, 2.5e-4, 1e-3])  # the last is cut off at rho = 1
+def test_the_anchor_is_a_normalised_prior_that_it_can_draw_from(first_report):
+    prior = anchor.AnchorPrior(first_report, 0.001)
+    centre = first_report / 0.001
+
+    def factor(rho):
+        return stats.norm.pdf(first_report, rho * 0.001, rho * np.sqrt(1e-10 + (0.001 * 0.05) ** 2))
+
+    def area(high):
+        return integrate.quad(factor, centre / 2, high)[0]
+
+    total = area(min(2 * centre, 1))
+    assert prior.log_constant == pytest.approx(np.log(total), abs=1e-4)
+    assert prior.logpdf(centre) == pytest.approx(np.log(factor(centre) / total), abs=1e-4)
+    assert (prior.logpdf([-0.1, 0, 1.1]) == -np.inf).all()
+    draws = prior.rvs(size=20_000, random_state=np.random.default_rng(0))
+    for level in (0.05, 0.5, 0.95):
+        error = np.sqrt(level * (1 - level) / len(draws))
+        assert area(np.quantile(draws, level)) / total == pytest.approx(level, abs=4 * error)
+
+
+@pytest.mark.parametrize(
+    ("first_report", "prevalence"), [(0, 0.001), (np.nan, 0.001), (1e-4, 0), (0.1, 0.001)]
+)
+def test_an_impossible_anchor_is_refused(first_report, prevalence):
+    with pytest.raises(sirlib.InputError, match="prevalence"):
+        anchor.AnchorPrior(first_report, prevalence, PAPER.parameters["q_eps"])
