@@ -14,10 +14,16 @@ _HOMES = {
     "InputError": "errors",
     "Model": "model",
     "Observation": "model",
+    "backtest": "backtesting",
     "calibrate": "calibration",
+    "compare": "comparison",
+    "fit_cases": "cases",
+    "fit_regions": "regions",
     "load": "storage",
     "read": "reading",
+    "read_groups": "reading",
     "simulate": "simulation",
+    "write_results": "report.results",
 }
 _MODULES = ("models", "plots")
 __all__ = [*_HOMES, *_MODULES]

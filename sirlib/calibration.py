@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -20,6 +19,7 @@ from sirlib.fit import Fit
 from sirlib.grid import Grid, as_streams, lay_out
 from sirlib.model import Model
 from sirlib.priors import IndependentPrior, describe
+from sirlib.progress import progress_bar
 from sirlib.simulation import known_on
 
 MIN_SAMPLES, MAX_SAMPLES = 100, 5_000_000
@@ -68,7 +68,7 @@ def calibrate(
         return ekf.log_likelihood(model, grid, fixed | dict(zip(priors, points.T, strict=True)))
 
     if priors:
-        with _progress_bar(progress) as on_stage:
+        with _stage_progress(progress) as on_stage:
             posterior = tmcmc.sample(
                 prior, log_likelihood, particles=samples, seed=seed, on_stage=on_stage
             )
@@ -121,7 +121,8 @@ def _settle(
             raise InputError(
                 f"{name} has both a prior and a fixed value. Give it one or the other."
             )
-    sampled, values = {}, {}
+    sampled: dict[str, Any] = {}
+    values: dict[str, float] = {}
     for name, default in model.parameters.items():
         if name in priors or (name not in fixed and isinstance(default, str)):
             sampled[name] = priors.get(name, default)
@@ -160,21 +161,17 @@ def _check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> Non
             and 0 < max(most, typical["population"]) < largest
         ):
             raise InputError(
-                f"{name} reaches {largest:g}, more than the population of {typical['population']:g}. "
-                "Pass fixed={'population': ...}, or give the reports as shares of the population."
+                f"{name} reaches {largest:g}, more than the population of "
+                f"{typical['population']:g}. Pass fixed={{'population': ...}}, or give the reports "
+                "as shares of the population."
             )
 
 
 @contextlib.contextmanager
-def _progress_bar(wanted: bool) -> Iterator[Callable[[tmcmc.Stage], None]]:
-    if not wanted or not ("ipykernel" in sys.modules or sys.stderr.isatty()):
-        yield lambda stage: None
-        return
-    from tqdm.auto import tqdm
-
+def _stage_progress(wanted: bool) -> Iterator[Callable[[tmcmc.Stage], None]]:
     exponents: list[float] = []
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(total=1.0, desc="Sampling", bar_format=layout) as bar:
+    with progress_bar(wanted, total=1.0, desc="Sampling", bar_format=layout) as bar:
 
         def show(stage: tmcmc.Stage) -> None:
             # Exponents grow about geometrically, so their logarithm measures the way to go.

@@ -20,7 +20,7 @@ NUMPY: Mapping[str, Callable[..., Any]] = {
 
 
 class Process(NamedTuple):
-    """In time dt, moves each state by its sign times (rate dt + noise of variance `variance` dt)."""
+    """Moves each state by its sign times (rate dt + √variance dW)."""
 
     name: str
     signs: dict[str, int]

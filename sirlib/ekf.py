@@ -104,7 +104,7 @@ def run(model: Model, grid: Grid, parameters: Mapping[str, ArrayLike]) -> Filter
 
 
 def _pack(model: Model, parameters: Mapping[str, ArrayLike]) -> tuple[np.ndarray, int]:
-    """Parameters as (block, parameter, lane), padded to whole blocks, and how many sets there are."""
+    """Parameters as (block, parameter, lane), padded to whole blocks, and the number of sets."""
     columns = list(model.values(parameters).values())
     count = np.broadcast(*columns, np.empty(1)).size
     packed = np.ones((len(columns), -(-count // WIDTH) * WIDTH))

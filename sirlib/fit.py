@@ -104,7 +104,7 @@ class Fit:
         at: At = "posterior",
         quantiles: Sequence[float] = QUANTILES,
     ) -> pd.DataFrame:
-        """A row for each day and variable: date (or day), variable, estimate, mean, sd, quantiles.
+        """A row for each day and variable, with the mean, sd and quantiles.
 
         A "smoothed" estimate uses all the reports, and a "filtered" one those up to its day.
         """
@@ -212,7 +212,8 @@ class Fit:
         fixed = ", ".join(f"{name} = {value:.6g}" for name, value in self.fixed.items())
         return (
             f"{self.model.name} fitted to {reports:,} reports, with {len(self.samples):,} samples. "
-            f"Log evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2f}. Fixed: {fixed or 'nothing'}."
+            f"Log evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}. "
+            f"Fixed: {fixed or 'nothing'}."
         )
 
     def __repr__(self) -> str:

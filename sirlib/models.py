@@ -1,5 +1,7 @@
 """Ready-made models."""
 
+from dataclasses import replace
+
 from sirlib.model import Drift, Model, Observation
 
 #: Exactly the model of Robinson et al. Reports are active cases: shares of the population, or
@@ -17,3 +19,76 @@ PAPER = Model(
         **{"gamma": 1 / 14, "q_eps": 0.05, "population": 1},
     },
 )
+
+_REPORTED = "rho * population"  # how many reports the whole population would make
+_INFECTION = f"(beta * (1 + _wobble) * I + imports / ({_REPORTED})) * S"
+_IMMUNE = f"immune + earlier / ({_REPORTED})"
+
+#: For counts of real cases. log β is a random walk with a damped trend, pulled gently towards
+#: Re = 1. Beside it a fast wobble absorbs day-to-day changes that do not last.
+SIR = Model(
+    name="SIR",
+    compartments={"S": "1 - I - R", "I": "i0", "R": _IMMUNE},
+    flows={"S -> I": _INFECTION, "I -> R": "gamma * I"},
+    drifting={
+        "beta": Drift(
+            "beta0", "q_xi", start_sd=0.2, log=True, trend="_trend - pull * (2 - 4 / (Re + 1))"
+        ),
+        "_trend": Drift(
+            0, "q_trend * sqrt(2 / trend_days)", start_sd="q_trend", trend="-_trend / trend_days"
+        ),
+        "_wobble": Drift(
+            0,
+            "q_wobble * sqrt(2 / wobble_days)",
+            start_sd="q_wobble",
+            trend="-_wobble / wobble_days",
+        ),
+    },
+    observed={"cases": Observation(f"{_REPORTED} * I", noise="q_eps", counts=True, outliers=0.005)},
+    derived={"Re": "beta * S / gamma"},
+    start_sd={"S -> I": "i0 / 3"},
+    individuals=f"{_REPORTED} / clustering",
+    nonnegative=True,
+    steps_per_day=2,
+    parameters={
+        "rho": "uniform(0, 1)",
+        "q_xi": "lognormal(0.02, 1)",
+        "beta0": "lognormal(0.1, 0.7)",
+        "i0": "loguniform(1e-9, 0.3)",
+        "q_eps": "lognormal(0.05, 1)",
+        "q_wobble": "gamma(2, 0.04)",
+        "clustering": "lognormal(2, 1)",
+        "q_trend": "lognormal(0.01, 1)",
+        "gamma": 1 / 14,
+        "population": None,
+        "immune": 0,
+        "earlier": 0,
+        "imports": 0.01,
+        "pull": 0.06,
+        "trend_days": 7,
+        "wobble_days": 2,
+    },
+)
+
+#: SIR with an incubation period of 1/sigma days, in which the infected are not yet infectious.
+SEIR = replace(
+    SIR,
+    name="SEIR",
+    compartments={"S": "1 - E - I - R", "E": "i0 * beta0 / sigma", "I": "i0", "R": _IMMUNE},
+    flows={"S -> E": _INFECTION, "E -> I": "sigma * E", "I -> R": "gamma * I"},
+    start_sd={"S -> E": "E / 3", "S -> I": "I / 3"},
+    parameters={**SIR.parameters, "sigma": 1 / 3},
+)
+
+#: SIR in which immunity wanes after 1/omega days, for series that span years.
+SIRS = SIR.extend(name="SIRS", flows={"R -> S": "omega * R"}, parameters={"omega": 1 / 180})
+
+#: SIR in which the share `fatality` of infections end in death.
+SIRD = SIR.extend(
+    name="SIRD",
+    compartments={"D": 0},
+    flows={"I -> R": "(1 - fatality) * gamma * I", "I -> D": "fatality * gamma * I"},
+    parameters={"fatality": 0.01},
+)
+
+BY_NAME = {"sir": SIR, "seir": SEIR, "sirs": SIRS, "sird": SIRD, "paper": PAPER}

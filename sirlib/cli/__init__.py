@@ -6,7 +6,7 @@ import os
 import sys
 
 from sirlib import __version__
-from sirlib.cli import read
+from sirlib.cli import fit, read
 from sirlib.errors import InputError
 
 
@@ -17,6 +17,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sirlib {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     read.add_command(commands)
+    fit.add_command(commands)
     return parser
 
 

@@ -1,1 +1,1 @@
-"""The filter's inner loop: generated from a model (`source`), vectorised (`lanes`), cached (`cache`)."""
+"""The filter's inner loop: generated from a model, vectorised and cached."""

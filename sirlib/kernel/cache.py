@@ -103,7 +103,6 @@ def _compile(source: Path) -> numba.core.dispatcher.Dispatcher:
     # The machine code has to land beside the source, whatever NUMBA_CACHE_DIR says.
     chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""  # type: ignore[attr-defined]
     try:
-        options = {"nogil": True, "cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return numba.njit(_SIGNATURE, **options)(module.kernel)
+        return numba.njit(_SIGNATURE, nogil=True, cache=True, error_model="numpy")(module.kernel)
     finally:
         numba.config.CACHE_DIR = chosen  # type: ignore[attr-defined]

@@ -10,7 +10,7 @@ group of vectors take it in turn, from a work array, and the processor overlaps 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -180,14 +180,21 @@ class _Writer:
         scales: dict[Any, Any] = {}
         for process in self.processes:
             signs = {name: sign for name, sign in process.signs.items() if name in self.x}
-            for term in sympy.Add.make_args(sympy.expand_mul(tidy(process.rate) * _dt)):
-                factor, core = term.as_independent(*self.x.values(), as_Add=False)
-                if term != 0 and signs:
-                    scale = scales.setdefault(core, 1 if core.is_Atom else factor)
-                    direction = terms.setdefault(scale * core, {})
-                    for name, sign in signs.items():
-                        direction[name] = direction.get(name, 0) + sign * factor / scale
+            for factor, core in self._split(tidy(process.rate), _dt) if signs else ():
+                scale = scales.setdefault(core, 1 if core.is_Atom else factor)
+                direction = terms.setdefault(scale * core, {})
+                for name, sign in signs.items():
+                    direction[name] = direction.get(name, 0) + sign * factor / scale
         return terms
+
+    def _split(self, rate: Any, scale: Any) -> Iterator[tuple[Any, Any]]:
+        """scale × rate as a sum of products: a factor free of the state, and the rest."""
+        factor, core = rate.as_independent(*self.x.values(), as_Add=False)
+        if core.is_Add:
+            for term in core.args:
+                yield from self._split(term, scale * factor)
+        elif rate != 0:
+            yield scale * factor, core
 
     def _gradient(self, expression: Any) -> dict[str, Any]:
         slopes = {name: tidy(expression).diff(x) for name, x in self.x.items()}
@@ -200,7 +207,7 @@ class _Writer:
         gradients = [self._gradient(size) for size in terms]
         directions = list(terms.values())
         sizes = dict(enumerate(terms))
-        formulas = [diagonal, sizes, *gradients, *directions]
+        formulas: list[dict[Any, Any]] = [diagonal, sizes, *gradients, *directions]
         names = iter(block.share(value for formula in formulas for value in formula.values()))
         for formula in formulas:
             formula.update({key: next(names) for key in formula})

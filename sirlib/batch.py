@@ -1,0 +1,153 @@
+"""Many independent jobs, on any `concurrent.futures` executor, resumable after a kill.
+
+A job returns its files as bytes and only the calling process writes them, so workers need no
+shared disk. Each job's folder carries a fingerprint of its arguments and of sirlib's own code.
+"""
+
+import contextlib
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirlib.errors import InputError
+from sirlib.files import Files, publish, published
+from sirlib.model import Model
+from sirlib.progress import progress_bar
+
+_CONNECT_SECONDS = 15
+
+
+def run_jobs(
+    function: Callable[..., Files],
+    jobs: Mapping[str, Mapping[str, Any]],
+    folder: Path | None,
+    executor: Executor | str | None,
+    progress: bool,
+) -> Iterator[tuple[str, Files | Exception, bool]]:
+    """Yields each job's name, its files or its error, and whether earlier files were reused.
+
+    Args:
+        jobs: The keyword arguments of `function`, by the name of the job's subfolder.
+        executor: An executor, the address of a Dask scheduler, or None for local processes.
+    """
+    prints = {name: _fingerprint(function, arguments) for name, arguments in jobs.items()}
+    pending = []
+    for name in jobs:
+        if folder and (files := published(folder / name, prints[name])):
+            yield name, files, True
+        else:
+            pending.append(name)
+    if not pending:
+        return
+    with (
+        _open(executor, len(pending)) as pool,
+        progress_bar(progress, total=len(pending), desc="Fits") as bar,
+    ):
+        futures = {pool.submit(function, **jobs[name]): name for name in pending}
+        try:
+            for future in as_completed(futures):
+                name, outcome = futures[future], None
+                try:
+                    outcome = future.result()
+                    if folder:
+                        publish(folder / name, outcome, prints[name])
+                except Exception as error:  # one job's failure must not stop the others
+                    outcome = error
+                bar.update()
+                yield name, outcome, False
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+def reason(error: Exception) -> str:
+    """Why a job failed, for the user."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def folder_names(names: Iterable[str]) -> dict[str, str]:
+    """A safe and distinct folder name for each name, also where letter case is ignored."""
+    plain = {name: re.sub(r"[\W_]+", "-", name).strip("-").lower()[:60] for name in names}
+    uses = Counter(plain.values())
+
+    def is_safe(short: str) -> bool:
+        return uses[short] == 1 and not re.fullmatch(r"|con|prn|aux|nul|(com|lpt)\d", short)
+
+    return {
+        name: short
+        if is_safe(short)
+        else f"{short}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+        for name, short in plain.items()
+    }
+
+
+@contextlib.contextmanager
+def _open(executor: Executor | str | None, jobs: int) -> Iterator[Executor]:
+    if isinstance(executor, str):
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "A cluster needs Dask: install sirlib with its extra [dask]."
+            ) from None
+        try:
+            client = Client(executor, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {executor} ({error}). Check the address, which "
+                "looks like tcp://HOST:8786."
+            ) from None
+        with client:
+            yield client.get_executor(pure=False)
+    elif executor is None:
+        # Unlike the standard process pool, loky's needs no main guard in the user's script.
+        import loky
+
+        workers = min(loky.cpu_count(), jobs)
+        threads = {
+            "NUMBA_NUM_THREADS": str(loky.cpu_count() // workers),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        pool = loky.ProcessPoolExecutor(workers, timeout=30, env=threads)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+    else:
+        yield executor
+
+
+def _fingerprint(function: Callable[..., Files], arguments: Mapping[str, Any]) -> str:
+    described = [_code_digest(), function.__qualname__, arguments]
+    return hashlib.sha256(
+        json.dumps(described, sort_keys=True, default=_plain).encode()
+    ).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return dict(value.items())
+    if isinstance(value, pd.Series):
+        return [str(value.name), value.attrs, list(map(str, value.index)), value.tolist()]
+    if isinstance(value, Model):
+        return value.to_json()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if hasattr(value, "rvs"):  # a prior is known by its draws
+        return value.rvs(size=50, random_state=np.random.default_rng(0))
+    return repr(value)
+
+
+@cache
+def _code_digest() -> str:
+    sources = sorted(it for it in Path(__file__).parent.rglob("*") if it.suffix in (".py", ".html"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

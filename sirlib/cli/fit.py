@@ -1,0 +1,284 @@
+"""`sirlib fit`: from a file of counts to Re(t), a forecast and a report."""
+
+import argparse
+import re
+import sys
+import tempfile
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from sirlib.cli.read import add_selection_arguments, selection
+from sirlib.errors import InputError
+
+_MOST_DAYS = 365
+
+
+def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser(
+        "fit",
+        help="estimate Re(t) and forecast, from a file or --demo",
+        description="Fit a series of case counts. Writes tables, the saved fit and report.html.",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", nargs="?", help="a CSV or other delimited text file, or .xlsx")
+    add("--demo", action="store_true", help="fit simulated data; needs no other option")
+    add(
+        "--population",
+        metavar="N",
+        help="people in the region; or the name of a column that holds it, or with --by a CSV file of region,population",
+    )
+    add("--kind", choices=["active", "new", "cumulative"], help="what the values count")
+    add("--out", metavar="DIR", help="the folder for the results")
+    add_selection_arguments(parser)
+
+    add = parser.add_argument_group("the model").add_argument
+    add(
+        "--model",
+        default="sir",
+        metavar="NAME",
+        help="sir (default), seir, sirs, sird, paper, or your own as FILE.py:NAME",
+    )
+    add(
+        "--fix",
+        action="append",
+        metavar="NAME=VALUE",
+        help="such as gamma=1/5 for 5 infectious days (default 14), or immune=0.3",
+    )
+    add(
+        "--prior",
+        action="append",
+        metavar="NAME=SPEC",
+        help="such as 'rho=uniform(0.1,0.5)' or 'gamma=lognormal(0.2,0.3)'",
+    )
+    add("--delay", type=int, default=0, metavar="DAYS", help="the reporting delay (default 0)")
+    add("--no-weekday", action="store_true", help="ignore day-of-week effects")
+    add("--days", type=int, default=28, metavar="N", help="days to forecast (default 28)")
+    add("--samples", type=int, metavar="N", help="posterior samples (default 2000)")
+    add("--seed", type=int, default=0, metavar="N", help="the random seed (default 0)")
+
+    add = parser.add_argument_group("many regions").add_argument
+    add("--by", metavar="COLUMN", help="fit each of this column's values; a rerun skips those done")
+    add("--scheduler", metavar="ADDRESS", help="with --by, run on this Dask cluster")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_arguments(args)
+    options = _fit_options(args)
+    out = Path(args.out or "sirlib-demo")
+    try:
+        _check_folder(out, args.file)
+        return _fit_many(args, options, out) if args.by else _fit_one(args, options, out)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the results to {out}: {error}. Free some space or choose another --out."
+        ) from None
+
+
+def _check_arguments(args: argparse.Namespace) -> None:
+    if args.demo:
+        chosen = [args.file, args.population, args.kind, args.by, *selection(args).values()]
+        if any(chosen):
+            raise InputError(
+                "--demo brings its own data. Leave out the file and its options, or --demo."
+            )
+    elif not args.file:
+        raise InputError("Give a FILE to fit, or try `sirlib fit --demo`.")
+    elif missing := [
+        f"--{name}" for name in ("population", "kind", "out") if not getattr(args, name)
+    ]:
+        raise InputError(f"A fit needs {' and '.join(missing)}. See `sirlib fit --help`.")
+    if args.scheduler and not args.by:
+        raise InputError("--scheduler spreads regions over a cluster, so it needs --by.")
+    if not 1 <= args.days <= _MOST_DAYS:
+        raise InputError(f"--days must be from 1 to {_MOST_DAYS}, not {args.days}.")
+
+
+def _check_folder(out: Path, source: str | None) -> None:
+    """Fails before the fit, not after it."""
+    from sirlib.report.results import FILE_NAMES
+
+    written = [(out / name).resolve() for name in (*FILE_NAMES, "regions.csv")]
+    if source and Path(source).resolve() in written:
+        raise InputError(f"The results would overwrite {source}. Choose another --out.")
+    nearest = next(it for it in (out.absolute(), *out.absolute().parents) if it.exists())
+    tempfile.TemporaryFile(dir=nearest).close()
+
+
+def _fit_options(args: argparse.Namespace) -> dict[str, Any]:
+    from sirlib.expressions import number
+
+    def pairs(flag: str, example: str) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for text in getattr(args, flag) or []:
+            name, equals, value = (part.strip() for part in text.partition("="))
+            if not equals:
+                raise InputError(f"--{flag} takes the form {example}, not {text!r}.")
+            if found.setdefault(name, value) != value:
+                raise InputError(f"--{flag} names {name} twice. Give it once.")
+        return found
+
+    return {
+        "model": _own_model(args.model) if ".py" in args.model else args.model,
+        "fixed": {name: number(value) for name, value in pairs("fix", "gamma=0.2").items()},
+        "priors": pairs("prior", "rho=uniform(0,1)"),
+        "delay": args.delay,
+        "weekday": not args.no_weekday,
+        "seed": args.seed,
+        **({} if args.samples is None else {"samples": args.samples}),
+    }
+
+
+def _own_model(text: str) -> Any:
+    import runpy
+
+    from sirlib.model import Model
+
+    path, _, name = text.rpartition(":")
+    if not Path(path).is_file():
+        raise InputError(
+            f"Give your own model as FILE.py:NAME, with a file that exists, not {text!r}."
+        )
+    try:
+        model = runpy.run_path(path).get(name)
+    except Exception as error:  # the user's own code
+        raise InputError(f"{path} fails with {type(error).__name__}: {error}") from None
+    if not isinstance(model, Model):
+        raise InputError(f"{path} defines no sirlib.Model named {name!r}. Check the name.")
+    return model
+
+
+def _fit_one(args: argparse.Namespace, options: dict[str, Any], out: Path) -> int:
+    from sirlib.cases import fit_cases
+    from sirlib.files import publish
+    from sirlib.reading import read
+    from sirlib.report.results import Results
+
+    extra, chosen = {}, selection(args)
+    if args.demo:
+        from sirlib.demo import POPULATION, demo_cases
+
+        cases, title = demo_cases(), "Simulated new cases"
+        given: dict[str, Any] = {"population": POPULATION, "kind": "new"}
+        extra["demo.csv"] = cases.to_csv(lineterminator="\n").encode()
+    else:
+        cases = read(args.file, **chosen)
+        title = ", ".join([*chosen["where"].values(), str(cases.name)])
+        given = {"population": _population(args), "kind": args.kind}
+    fit = fit_cases(cases, **given, **options, warn=False)
+    results = Results.of(fit, args.days)
+    settings = {"file": args.file, **chosen, **given, **options, "days": args.days}
+    publish(out, {**results.files(title, settings), **extra})
+    for line in (*results.headlines(), fit.notes[0], *(f"Warning: {it}" for it in fit.warnings)):
+        _say(line)
+    print(f"The report, with all assumptions and notes on the data, is {out / 'report.html'}")
+    return 0
+
+
+def _fit_many(args: argparse.Namespace, options: dict[str, Any], out: Path) -> int:
+    from sirlib.reading import read_groups
+    from sirlib.regions import fit_regions
+
+    regions, population = read_groups(args.file, by=args.by, **selection(args)), _population(args)
+    table = fit_regions(
+        regions,
+        out,
+        population=population,
+        kind=args.kind,
+        days=args.days,
+        executor=args.scheduler,
+        **options,
+    )
+    failed = table[table["status"] == "failed"]
+    for row in table.dropna(subset="Re_q50").itertuples():
+        print(
+            f"{_printable(row.region)}: Re on {row.date} is {row.Re_q50:.2f} ({row.Re_q05:.2f} to "
+            f"{row.Re_q95:.2f})"
+        )
+    for row in failed.itertuples():
+        print(_printable(f"sirlib: {row.region} failed: {row.message}"), file=sys.stderr)
+    if not isinstance(population, dict):
+        _say(
+            "Warning: Every region was given the same population. One that is too large changes "
+            "Re little, but rho and the compartments are then not the region's own."
+        )
+    print(
+        f"{len(table) - len(failed)} of {len(table)} regions fitted, {len(table.attrs['reused'])} "
+        f"of them by an earlier run. See {out / 'regions.csv'}, which has their warnings, and "
+        "regions.png."
+    )
+    return 1 if len(failed) else 0
+
+
+def _population(args: argparse.Namespace) -> Any:
+    """One number, or with --by perhaps one for each region."""
+    from sirlib.reading import read, read_groups
+
+    text = args.population.strip()
+    if re.fullmatch(r"[-+]?[\d.,_ ]+(e[-+]?\d+)?|nan|inf", text, re.IGNORECASE):
+        return _people(text)
+    if args.by and Path(text).is_file():
+        return _population_table(Path(text))
+    chosen = selection(args) | {"column": text}
+    try:
+        found = (
+            read_groups(args.file, by=args.by, **chosen)
+            if args.by
+            else {"": read(args.file, **chosen)}
+        )
+    except InputError as error:
+        raise InputError(
+            f"--population is not a number, so it was taken for a column. {error}"
+        ) from None
+    sizes = {name: it.dropna() for name, it in found.items() if not isinstance(it, Exception)}
+    if any(it.max() > 1.5 * it.min() for it in sizes.values()):
+        raise InputError(
+            f"--population {text} is not a number, nor a column of steady values. Give the number "
+            "of people."
+        )
+    last = {name: float(it.iloc[-1]) for name, it in sizes.items()}
+    return last if args.by else last[""]
+
+
+def _people(text: str) -> float:
+    if re.fullmatch(r"\d{1,3}([,_ ]\d{3})+|\d+(\.0)?|\d+(\.\d+)?e\+?\d\d?", text, re.IGNORECASE):
+        return float(re.sub(r"[,_ ]", "", text))
+    raise InputError(
+        f"The population {text!r} is not a whole number of people. Write it like 562089."
+    )
+
+
+def _population_table(path: Path) -> dict[str, float]:
+    import csv
+
+    try:
+        rows = [row for row in csv.reader(path.read_text(encoding="utf-8-sig").splitlines()) if row]
+    except (UnicodeError, csv.Error, OSError):
+        rows = []
+    if (
+        not rows
+        or {len(row) for row in rows} != {2}
+        or len({row[0].strip() for row in rows}) < len(rows)
+    ):
+        raise InputError(
+            f"{path} must be UTF-8 with one line for each region: its name, a comma, its "
+            "population."
+        )
+    has_header = not rows[0][1].strip()[:1].isdigit()
+    return {name.strip(): _people(people.strip()) for name, people in rows[has_header:]}
+
+
+def _say(text: str) -> None:
+    print(
+        textwrap.fill(_printable(text), 100, subsequent_indent="  ")
+        if sys.stdout.isatty()
+        else _printable(text)
+    )
+
+
+def _printable(text: str) -> str:
+    """Text from the user's file must not steer the terminal."""
+    return "".join(it if it.isprintable() else " " for it in text)

@@ -1,0 +1,50 @@
+"""Scores for probabilistic forecasts, and the two simple forecasts that a model has to beat."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+#: The 23 quantile levels of the COVID-19 and influenza forecast hubs.
+HUB_LEVELS = np.round(np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99], 3)
+
+_TREND_WEEKS = 4
+
+
+def score(draws: np.ndarray, observed: float) -> dict[str, float]:
+    """The weighted interval score on the hub levels, CRPS, and whether the intervals cover."""
+    import scoringrules
+
+    quantiles = np.quantile(draws, HUB_LEVELS)
+    # The weighted interval score is twice the mean pinball loss (Bracher et al., 2021).
+    pinball = scoringrules.quantile_score(
+        np.full(len(HUB_LEVELS), observed), quantiles, HUB_LEVELS, backend="numpy"
+    )
+    crps = scoringrules.crps_ensemble(np.asarray(observed), draws, estimator="pwm", backend="numpy")
+    result = {"wis": 2 * float(np.mean(pinball)), "crps": float(crps)}
+    for width in (50, 90):
+        low, high = np.quantile(draws, [0.5 - width / 200, 0.5 + width / 200])
+        result[f"coverage{width}"] = float(low <= observed <= high)
+    return result
+
+
+def baseline(weekly: pd.Series, weeks: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The hubs' baseline as (week, draw): the last value plus past weekly changes of either sign."""
+    changes, last = weekly.diff().dropna().to_numpy(), weekly.dropna().iloc[-1]
+    changes = np.r_[changes, -changes] if len(changes) else np.zeros(1)
+    steps = np.quantile(changes, (np.arange(count) + 0.5) / count)
+    walks = np.cumsum([rng.permutation(steps) for _ in range(weeks)], axis=0)
+    return np.maximum(last + walks - np.median(walks, axis=1, keepdims=True), 0)
+
+
+def log_linear_trend(weekly: pd.Series, weeks: int, count: int) -> np.ndarray:
+    """A regression of log(1 + count) on the last four weeks, as (week, draw) from its prediction."""
+    known = weekly.set_axis(np.arange(1 - len(weekly), 1)).dropna().iloc[-_TREND_WEEKS:]
+    x, y, ahead = known.index.to_numpy(), np.log1p(known.to_numpy()), np.arange(1, weeks + 1)
+    slope, intercept = np.polyfit(x, y, 1)
+    variance = np.sum((y - intercept - slope * x) ** 2) / (len(x) - 2)
+    leverage = 1 / len(x) + (ahead - x.mean()) ** 2 / np.sum((x - x.mean()) ** 2)
+    # Gaussian errors: Student's t on two degrees of freedom, exponentiated, would be absurd.
+    errors = np.sqrt(variance * (1 + leverage))[:, None] * stats.norm.ppf(
+        (np.arange(count) + 0.5) / count
+    )
+    return np.maximum(np.expm1((intercept + slope * ahead)[:, None] + errors), 0)
