@@ -68,11 +68,14 @@ def _identification(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
 
 
 def _piles(draws: np.ndarray, prior_draws: np.ndarray, bound: float) -> bool:
-    """Whether the density peaks at the bound, and the prior did not put it there."""
-    nearest, near, middle = np.quantile(np.abs(draws - bound), [0.01, 0.05, 0.5])
+    """Whether the density peaks at the bound, with half the mass in the prior's last 5%."""
+    distances = np.abs(draws - bound)
+    nearest, near, middle = np.quantile(distances, [0.01, 0.05, 0.5])
+    fifths = np.diff(np.quantile(distances, [0.2, 0.4, 0.6, 0.8]), prepend=0)
+    densest = fifths[0] < 1.2 * fifths.min()  # with a margin for Monte Carlo error
     # A posterior spread over decades is also skewed towards 0, but stops short of it.
     reaches = nearest < 0.5 * near and near < 0.15 * middle
-    return bool(reaches and np.mean(np.abs(prior_draws - bound) < middle) < 0.25)
+    return bool(densest and reaches and np.mean(np.abs(prior_draws - bound) < middle) < 0.05)
 
 
 def _misfit(fit: Fit) -> Iterator[str]:

@@ -45,6 +45,15 @@ def test_the_ridge_is_weakly_identified_and_not_piled_at_zero():
     assert "bound of 0" not in text
 
 
+def test_ontario_as_published(published):
+    table = pd.read_csv(published("covidtesting.csv"), index_col=0)
+    counts = table.loc["2020-04-01":"2021-03-31", "Confirmed Positive"].to_numpy()
+    text = "\n".join(calibrate(PAPER, counts / 14_223_942, samples=2000, warn=False).warnings)
+    for doubt in ("intervals: rho", "more noise than the reports have", "at lag 1"):
+        assert doubt in text
+    assert "piles" not in text
+
+
 def test_a_parameter_that_the_data_leave_at_its_prior():
     assert "intervals: beta0" in doubts(priors={"beta0": "uniform(0.11, 0.13)"})
 
@@ -63,6 +72,8 @@ def test_piling_against_a_bound(prior, bound):
         (stats.loguniform(1e-4, 0.5), False),
         (stats.lognorm(1, scale=0.005), False),
         (stats.uniform(0, 1), False),
+        (stats.beta(1, 3), False),
+        (stats.truncnorm(-1, np.inf, 0.02, 0.02), False),
     ],
 )
 def test_only_a_density_that_reaches_the_bound_piles(posterior, piled):
