@@ -102,8 +102,9 @@ say(
         f"**{name}.** The EKF's log-likelihood differs by {it['EKF − particle']:+.1f}, where the "
         f"particle filter's own sd is {it['sd over repeats']:.2f} and its effective size falls to "
         f"{it['least effective size']:.0f}. Over the posterior the gap has an sd of "
-        f"{it['sd of gap over draws']:.2f}. $R_e$ is shifted by {it['Re shift (rms)']:.2f} sd
-(rms)."         for name, it in agreement.items()
+        f"{it['sd of gap over draws']:.2f}. $R_e$ is shifted by {it['Re shift (rms)']:.2f} "
+        "sd (rms)."
+        for name, it in agreement.items()
     )
 )
 
@@ -159,9 +160,10 @@ On Ontario with 5% noise it is {fixed["innovations: rms"]:.2f}, with an autocorr
 {fixed["autocorrelation, lag 1"]:.2f} at one day. Estimated, the noise is
 {fitted["q_ε (median)"]:.2%}, and the log evidence rises by
 {fitted["log evidence"] - fixed["log evidence"]:.0f}. The innovations then have a root mean square
-of {fitted["innovations: rms"]:.2f}, but an autocorrelation of {fitted["autocorrelation, lag
-7"]:.2f} at seven days: the model has no weekly rhythm of reporting, so it puts that rhythm into
-$\\beta$, and $q_\\xi$ goes from {fixed["q_ξ (median)"]:.3f} to {fitted["q_ξ (median)"]:.3f}.
+of {fitted["innovations: rms"]:.2f}, but an autocorrelation of
+{fitted["autocorrelation, lag 7"]:.2f} at seven days: the model has no weekly rhythm of reporting.
+With less noise to blame, $\\beta$ has to follow the reports more closely, and $q_\\xi$ goes from
+{fixed["q_ξ (median)"]:.3f} to {fitted["q_ξ (median)"]:.3f}.
 """)
 
 # %%

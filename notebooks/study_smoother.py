@@ -46,8 +46,7 @@ estimates = {
 }
 
 # %% [markdown]
-# Both estimates average over the same posterior. The figure has the anchored start, as in the
-# paper.
+# Both estimates average over the same posterior. The figure has the paper's anchored start.
 
 # %%
 figure, axes = plt.subplots(3, 2, figsize=(7, 5.6), sharex=True, sharey="row")
