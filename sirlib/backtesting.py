@@ -42,15 +42,13 @@ class Backtest:
     failures: dict[pd.Timestamp, str]
 
     def summary(self) -> pd.DataFrame:
-        """Mean scores by scale, forecaster and horizon. `relative_wis` is over the baseline's."""
+        """Mean scores by scale, forecaster and horizon. Relative ones are over the baseline's."""
         groups = self.scores.groupby(["scale", "forecaster", "horizon"])
         table = groups[["wis", "crps", "coverage50", "coverage90"]].mean()
-        baseline = (
-            table["wis"]
-            .xs("baseline", level="forecaster")
-            .reindex(table.index.droplevel("forecaster"))
-        )
-        table.insert(0, "relative_wis", table["wis"] / baseline.to_numpy())
+        baseline = table.xs("baseline", level="forecaster")
+        baseline = baseline.reindex(table.index.droplevel("forecaster"))
+        for place, name in enumerate(["wis", "crps"]):
+            table.insert(place, f"relative_{name}", table[name] / baseline[name].to_numpy())
         return table.assign(forecasts=groups.size())
 
     def to_hubverse(
@@ -61,7 +59,7 @@ class Backtest:
         target: str,
         model_id: str = "sirlib-sir",
     ) -> list[Path]:
-        """Writes the model's forecasts as model-output/MODEL_ID/ORIGIN-MODEL_ID.csv under `folder`."""
+        """Writes the model's forecasts to FOLDER/model-output/MODEL_ID/ORIGIN-MODEL_ID.csv."""
         if not re.fullmatch(r"[A-Za-z0-9_]+-[A-Za-z0-9_]+", model_id):
             raise InputError(
                 "A hub's model_id is team-model, each of letters, digits and underscores, not "
@@ -183,10 +181,13 @@ def backtest(
                     (("natural", np.asarray), ("log", np.log1p)) if observed >= 0 else ()
                 ):
                     rows.append(
-                        key | {"scale": scale} | scores.score(change(draws), change(observed))
+                        key
+                        | {"scale": scale}
+                        | scores.score(change(draws), float(change(observed)))
                     )
     if failures:
-        message = f"{len(failures)} of {len(dates)} origins failed. The first: {next(iter(failures.values()))}"
+        cause = next(iter(failures.values()))
+        message = f"{len(failures)} of {len(dates)} origins failed. The first: {cause}"
         if not quantiles:
             raise InputError(message)
         warnings.warn(message, FitWarning, stacklevel=2)

@@ -55,11 +55,12 @@ def run_jobs(
         futures = {pool.submit(function, **jobs[name]): name for name in pending}
         try:
             for future in as_completed(futures):
-                name, outcome = futures[future], None
+                name = futures[future]
+                outcome: Files | Exception
                 try:
-                    outcome = future.result()
+                    outcome = result = future.result()
                     if folder:
-                        publish(folder / name, outcome, prints[name])
+                        publish(folder / name, result, prints[name])
                 except Exception as error:  # one job's failure must not stop the others
                     outcome = error
                 bar.update()

@@ -166,7 +166,7 @@ def _typical(
 def _suited(
     model: Model, cleaned: Cleaned, summed: bool, population: float, typical: Mapping[str, float]
 ) -> Model:
-    """With the start and the time step scaled to the data, where the model leaves them as in SIR."""
+    """With the time step suited to the rates, and SIR's starting priors scaled to the data."""
     gamma, reports = typical.get("gamma", 1 / 14), cleaned.reports.dropna()
     interval = usual_interval(day_numbers(reports.index))
     first = max(reports.iloc[: 3 if interval == 1 else 1].mean(), 0.5) / population
@@ -196,7 +196,7 @@ def _doubts(fit: Fit) -> Iterator[str]:
     if "S" in fit.model.compartments:
         means = ekf.run(fit.model, fit.grid, fit.fixed | fit.map).filtered_means[0]
         scarce = means[:, fit.model.states.index("S")] < 0.1
-        if scarce.any() and len(means) - np.argmax(scarce) > 60:
+        if scarce.any() and len(means) > 120:  # a short outbreak may really reach everyone
             yield (
                 f"The model runs out of susceptibles: under 10% are left from "
                 f"{label(fit.grid.index[np.argmax(scarce)])}, and beta has to make up for it. Fit "
@@ -226,13 +226,15 @@ def _assumptions(fit: Fit, kind: str) -> Iterator[str]:
             yield f"{words} {1 / values[name]:.3g} days on average (1/{name}; {how}).{weight}"
     yield f"The counts are {kind} cases in a well-mixed population of {values['population']:,.0f}."
     if "rho" in values:
-        yield "A constant share of infections, rho, is reported. A change in testing looks like a change in Re."
+        yield "A constant share of infections (rho) is reported, so more testing looks like growth."
     if "immune" in fit.fixed:
-        yield f"{fit.fixed['immune']:.0%} of the population is immune before the first report (immune)."
+        yield f"{fit.fixed['immune']:.0%} of the population is taken to be immune beforehand."
+    if earlier := values.get("earlier"):
+        yield f"The {earlier:,.0f} earlier cases, and their unreported share, start out immune."
     if stream.delay:
-        yield f"Reports are {stream.delay} days late, so states for the last {stream.delay} days are predictions."
+        yield f"Reports are {stream.delay} days late, so the latest states are predictions."
     else:
-        yield "Reports are taken to have no delay. If they have one, Re describes that many days before."
+        yield "Reports are taken to have no delay. If they have one, Re is that many days late."
     if stream.weekday:
         yield "Day-of-week factors were estimated from nearby weeks, and taken as known."
     if values.get("pull"):

@@ -5,6 +5,7 @@ Nothing is changed silently: whatever is done is said in a note, or a warning if
 
 import re
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,12 @@ def clean(cases: Any, kind: str, population: float) -> Cleaned:
     """Checks a series of counts, and deals with corrections, backlogs, gaps and unreported days."""
     if kind not in KINDS:
         raise InputError(f"The kind of count cannot be {kind!r}. {choices(kind, KINDS)}")
+    if isinstance(cases, str | PathLike):
+        raise InputError("Give the counts, not a file name: sirlib.read(path, column) reads them.")
     series = as_series(cases, "The series")
     result = Cleaned(series)
     _check(series.dropna(), kind, population)
+    result.reports = series.round()
     if _RATE_WORDS.search(str(getattr(cases, "name", "")).replace("_", " ")):
         result.warnings.append(
             f"The name {cases.name!r} suggests rates. They were fitted as numbers of people; "
@@ -116,11 +120,6 @@ def _difference(result: Cleaned) -> None:
     totals = result.reports.dropna()
     result.reports, result.earlier = totals.diff(), max(totals.iloc[0], 0)
     result.notes.append("New cases are the differences between the cumulative totals.")
-    if result.earlier:
-        result.notes.append(
-            f"The {result.earlier:,.0f} cases reported by {label(totals.index[0])}, and the "
-            "unreported ones that go with them, count as immune from the start."
-        )
 
 
 def _drop_negatives(result: Cleaned) -> None:

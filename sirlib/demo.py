@@ -20,5 +20,5 @@ def demo_cases(seed: int = 0) -> pd.Series:
     expected = values["rho"] * POPULATION * truth.eval("beta * S * I").to_numpy()
     noise = rng.gamma(100, 1 / 100, len(dates))
     return pd.Series(
-        rng.poisson(expected * _WEEKDAYS[dates.dayofweek] * noise), dates, name="new_cases"
+        rng.poisson(expected * _WEEKDAYS[dates.day_of_week] * noise), dates, name="new_cases"
     )

@@ -118,7 +118,7 @@ class Fit:
     def fitted(
         self, *, at: At = "posterior", quantiles: Sequence[float] = QUANTILES
     ) -> pd.DataFrame:
-        """Each report, as `observed`, beside what the smoothed states would give, noise included."""
+        """Each report, as `observed`, beside what the smoothed states give, with noise."""
         names, parts = list(self.model.observed), []
         table = states.summarise(self.model, self.grid, self._sets(at), True, names, quantiles)
         for name, series in self.reports.items():

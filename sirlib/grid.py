@@ -71,6 +71,11 @@ def lay_out(model: Model, reports: Any, covariates: Any = None, ahead: int = 0) 
                 f"{name} is {series.min():g} on {label(series.idxmin())}, but counts cannot be "
                 "negative. Set it to NaN, or let sirlib.fit_cases handle corrections."
             )
+        if stream.counts and (fractions := series[series % 1 > 0]).size:
+            raise InputError(
+                f"{name} is {fractions.iloc[0]:g} on {label(fractions.index[0])}, but counts are "
+                "whole numbers. Give numbers of people, not shares or rates."
+            )
         rows = days[name] - stream.delay - first
         values[rows, k], closes[rows, k] = series, True
         closes[rows[-1] :: interval, k] = True

@@ -57,7 +57,7 @@ SIR = Model(
         "i0": "loguniform(1e-9, 0.3)",
         "q_eps": "lognormal(0.05, 1)",
         "q_wobble": "gamma(2, 0.04)",
-        "clustering": "lognormal(2, 1)",
+        "clustering": "gamma(2, 1.5)",
         "q_trend": "lognormal(0.01, 1)",
         "gamma": 1 / 14,
         "population": None,

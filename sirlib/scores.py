@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 #: The 23 quantile levels of the COVID-19 and influenza forecast hubs.
-HUB_LEVELS = np.round(np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99], 3)
+HUB_LEVELS = np.array([0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99])
 
 _TREND_WEEKS = 4
 
@@ -28,7 +28,7 @@ def score(draws: np.ndarray, observed: float) -> dict[str, float]:
 
 
 def baseline(weekly: pd.Series, weeks: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The hubs' baseline as (week, draw): the last value plus past weekly changes of either sign."""
+    """The hubs' baseline as (week, draw): the last value plus symmetrised weekly changes."""
     changes, last = weekly.diff().dropna().to_numpy(), weekly.dropna().iloc[-1]
     changes = np.r_[changes, -changes] if len(changes) else np.zeros(1)
     steps = np.quantile(changes, (np.arange(count) + 0.5) / count)
@@ -37,7 +37,7 @@ def baseline(weekly: pd.Series, weeks: int, count: int, rng: np.random.Generator
 
 
 def log_linear_trend(weekly: pd.Series, weeks: int, count: int) -> np.ndarray:
-    """A regression of log(1 + count) on the last four weeks, as (week, draw) from its prediction."""
+    """The prediction, as (week, draw), of a line through log(1 + count) in the last four weeks."""
     known = weekly.set_axis(np.arange(1 - len(weekly), 1)).dropna().iloc[-_TREND_WEEKS:]
     x, y, ahead = known.index.to_numpy(), np.log1p(known.to_numpy()), np.arange(1, weeks + 1)
     slope, intercept = np.polyfit(x, y, 1)

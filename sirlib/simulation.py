@@ -31,13 +31,15 @@ def simulate(
         random_start: Draw the first day from the model's starting uncertainty, not at its mean.
         shocks: Standard normal noise to use, one for each Euler step, by drifting parameter.
     """
+    if every < 1:
+        raise InputError(f"every is the days between reports, so 1 or more, not {every}.")
     values, rng = model.values(parameters), np.random.default_rng(seed)
     due = {
         name: np.arange(it.delay + every * it.summed, days, every)
         for name, it in model.observed.items()
     }
-    if every < 1 or min(map(len, due.values())) == 0:
-        raise InputError(f"{days} days hold no report made every {every} days. Simulate more days.")
+    if min(map(len, due.values())) < 2:
+        raise InputError(f"{days} days hold under two reports made every {every}. Simulate more.")
     for name, given in (shocks or {}).items():
         if name not in model.drifting:
             raise InputError(f"{name!r} does not drift. {choices(name, model.drifting)}")

@@ -33,11 +33,12 @@ def coverage(peak: float, spacing: str, seed: int, samples: int) -> dict[str, fl
         progress=False,
         warn=False,
     )
-    both = re_of(fit).join(truth, how="inner")
+    both, live = (re_of(fit, it).join(truth, how="inner") for it in ("smoothed", "filtered"))
     return {
         "peak": peak,
         "reports": spacing,
         "coverage": both["Re"].between(both["q05"], both["q95"]).mean(),
+        "filtered_coverage": live["Re"].between(live["q05"], live["q95"]).mean(),
         "width": (both["q95"] - both["q05"]).mean(),
         "rmse": _rmse(both["q50"] - both["Re"]),
     }
@@ -90,6 +91,24 @@ def evidence_for_drift(q_xi: float, seed: int, samples: int) -> dict[str, float]
         "log_bayes_factor": drifting.log_evidence - constant.log_evidence,
         "error": float(np.hypot(drifting.log_evidence_error, constant.log_evidence_error)),
     }
+
+
+def paired_crossings(one: pd.Series, other: pd.Series, days: int = 14) -> pd.DataFrame:
+    """Each lasting crossing of 1 by `one`, and the nearest by `other` in the same direction."""
+    rows, theirs = [], _crossings(other, days)
+    for date, rising in _crossings(one, days).items():
+        nearest = min(theirs.index[theirs == rising], key=lambda it: abs(it - date))
+        rows.append(
+            ("up" if rising else "down", date.date(), nearest.date(), (nearest - date).days)
+        )
+    return pd.DataFrame(rows)
+
+
+def _crossings(re: pd.Series, days: int) -> pd.Series:
+    above = re > 1
+    lengths = above.groupby((above != above.shift()).cumsum()).transform("size")
+    lasting = above[lengths >= days]
+    return lasting[lasting != lasting.shift()].iloc[1:]
 
 
 def _rmse(differences: pd.Series) -> float:

@@ -26,7 +26,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add(
         "--population",
         metavar="N",
-        help="people in the region; or the name of a column that holds it, or with --by a CSV file of region,population",
+        help="a number of people, a column that holds it, or with --by a CSV of region,population",
     )
     add("--kind", choices=["active", "new", "cumulative"], help="what the values count")
     add("--out", metavar="DIR", help="the folder for the results")

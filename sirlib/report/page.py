@@ -7,7 +7,7 @@ import jinja2
 from sirlib import __version__
 from sirlib.grid import label
 from sirlib.report.pictures import report_pictures
-from sirlib.report.results import Results
+from sirlib.report.results import Results, rounded
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sirlib.report", "."),
@@ -36,5 +36,5 @@ def render(results: Results, title: str) -> str:
         forecast=[row | {"day": label(row[day])} for row in shown.to_dict("records")],
         summary=fit.summary().to_dict("index"),
         errors=fit.monte_carlo_errors().to_dict("index"),
-        number=lambda value: f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}",
+        number=rounded,
     )

@@ -32,7 +32,7 @@ def _styled() -> Iterator[None]:
 
 def report_pictures(results: Results) -> dict[str, bytes]:
     """The pictures of one fit, by name."""
-    fit, pictures = results.fit, {}
+    fit = results.fit
     with _styled():
         fitted, streams = fit.fitted(), list(fit.model.observed)
         whole, recent = _axes(len(streams), 1, 2.7), _axes(len(streams), 1, 2.7)
@@ -54,7 +54,7 @@ def report_pictures(results: Results) -> dict[str, bytes]:
                 )
                 ax.set_ylim(bottom=0)
                 _legend(ax)
-        pictures |= {
+        pictures = {
             "fit": _png(whole[0]),
             "forecast": _png(recent[0]),
             "innovations": _innovations(fit),
@@ -64,7 +64,8 @@ def report_pictures(results: Results) -> dict[str, bytes]:
             _legend(
                 plots.states(results.states[results.states["estimate"] == "smoothed"], "Re", ax=ax)
             )
-            ax.set_ylim(bottom=0)
+            # The first days' wide interval would flatten all the rest.
+            ax.set_ylim(0, min(ax.get_ylim()[1], 1 + 1.2 * np.max(ax.lines[0].get_ydata())))
             pictures["Re"] = _png(ax)
         if fit.map:
             pictures["posterior"] = _marginals(fit)

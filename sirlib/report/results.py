@@ -62,16 +62,14 @@ class Results:
                 f"{today['q95']:.2f}).",
                 f"The chance that it is above 1 is {words}.",
             ]
-        for name in self.fit.model.observed:
-            if len(paths := self.forecast[name]):
-                low, middle, high = (
-                    f"{it:,.0f}" if it >= 100 else f"{it:.3g}"
-                    for it in paths.iloc[-1].quantile([0.05, 0.5, 0.95])
-                )
-                lines.append(
-                    f"The forecast for the report of {label(paths.index[-1])} is {middle} {name} "
-                    f"(90% interval {low} to {high})."
-                )
+        reports = self.forecast.summary()
+        reports = reports[reports["variable"].isin(list(self.fit.model.observed))]
+        for _, row in reports.groupby("variable", sort=False).tail(1).iterrows():
+            low, middle, high = (rounded(row[it]) for it in ("q05", "q50", "q95"))
+            lines.append(
+                f"The forecast for the report of {label(row.iloc[0])} is {middle} "
+                f"{row['variable']} (90% interval {low} to {high})."
+            )
         return lines
 
     def files(self, title: str, settings: Mapping[str, Any]) -> Files:
@@ -120,6 +118,11 @@ def write_results(
     if not isinstance(fit, Fit):
         raise InputError("write_results takes a Fit, such as fit_cases returns.")
     publish(Path(folder), Results.of(fit, days).files(title, {"days": days}))
+
+
+def rounded(value: float) -> str:
+    """A number for reading."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

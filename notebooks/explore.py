@@ -1,0 +1,62 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Explore the filter
+#
+# Move a slider and the filter reruns on synthetic case 1. The log-likelihood is what the sampler
+# sees. Some things to try:
+#
+# - Lower $q_\xi$ to 0.001: the estimate of $\beta$ is smooth, confident and late. Raise it to 0.02:
+#   it chases the noise.
+# - Double $\rho$ and halve $I_0$: the likelihood barely changes, though $I$ is halved. That is the
+#   ridge which makes $\rho$ hard to identify.
+# - Change $\beta_0$: the filter forgets it within two weeks.
+
+# %% tags=["parameters"]
+case = "random"  # or "seasonal", "lockdown"
+
+# %%
+import ipywidgets
+import matplotlib.pyplot as plt
+from paper import synthetic
+
+import sirlib
+from sirlib import plots
+
+plt.style.use(plots.STYLE)
+truth = synthetic.generate(case)
+reports = truth["cases"].dropna()
+
+
+def draw(**values):
+    fit = sirlib.calibrate(sirlib.models.PAPER, reports, fixed=values, warn=False)
+    states = fit.states("filtered")
+    # A fixed layout draws in half the time of a constrained one.
+    margins = {"left": 0.08, "right": 0.99, "bottom": 0.17, "top": 0.88, "wspace": 0.3}
+    _, axes = plt.subplots(1, 3, figsize=(10, 2.8), layout="none", gridspec_kw=margins)
+    for ax, name in zip(axes, ["I", "beta", "Re"], strict=True):
+        plots.states(states, name, sds=3, truth=truth[name].loc[reports.index], ax=ax)
+    axes[0].set_title(f"Log-likelihood {fit.log_evidence:.1f}")
+    axes[0].legend()
+    plt.show()
+
+
+def slider(label, value, lowest_power, highest_power):
+    return ipywidgets.FloatLogSlider(
+        value, min=lowest_power, max=highest_power, step=0.02, description=label
+    )
+
+
+ipywidgets.interactive(
+    draw,
+    rho=slider("ρ", 0.25, -1.3, 0),
+    q_xi=slider("q_ξ", 0.005, -4, -1),
+    beta0=slider("β₀", 0.12, -1.7, -0.3),
+    i0=slider("I₀", 0.001, -4, -2),
+)

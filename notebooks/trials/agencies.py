@@ -1,0 +1,105 @@
+"""Series from public health agencies. data/README.md says where each file comes from."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from paper import ontario, paths
+
+import sirlib
+
+_ITALY = "dpc-covid19-ita-andamento-nazionale.csv"
+_UNITS = "cases_by_status_and_phu.csv"
+_AUSTRIA = "austria_CovidFaelle_Timeline.csv"
+_WORLD = "time_series_covid19_confirmed_global.csv"
+# Populations in 2020, in millions. Only their rough size matters.
+_COUNTRIES = {
+    "Brazil": 213,
+    "Germany": 83,
+    "India": 1390,
+    "Japan": 126,
+    "Mexico": 127,
+    "Poland": 38,
+    "Portugal": 10.3,
+    "South Africa": 59,
+}
+
+
+class Series(NamedTuple):
+    """Counts, with the arguments that `fit_cases` and `backtest` need beside them."""
+
+    cases: pd.Series
+    population: float
+    kind: str
+    fixed: dict[str, float] | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        return self._asdict()
+
+
+def examples() -> dict[str, Series]:
+    """A range of places, diseases and ways of reporting."""
+    return {
+        **tuning(italy_until="2021-12-31"),
+        "Toronto, active": Series(
+            _read(_UNITS, "ACTIVE_CASES", where={"PHU_NAME": "TORONTO"}), 2.8e6, "active"
+        ),
+        "Kärnten, new": Series(
+            _read(_AUSTRIA, "AnzahlFaelle", where={"Bundesland": "Kärnten"}), 562_089, "new"
+        ),
+        "Spain, cumulative": Series(
+            _read(_WORLD, None, where={"Country/Region": "Spain"}), 47e6, "cumulative"
+        ),
+        "US influenza-like illness, weekly": Series(
+            _read("cdc_ILINet.csv", "ILITOTAL", start="2017-10-01", end="2018-05-31"), 325e6, "new"
+        ),
+        "Boarding school, 1978, in bed": Series(
+            _read("influenza_england_1978_school.csv", "in_bed"), 763, "active", {"gamma": 0.5}
+        ),
+    }
+
+
+def tuning(italy_until: str = "2021-02-22") -> dict[str, Series]:
+    """The series on which the default model was chosen: a year of Ontario and of Italy."""
+    return {
+        "Ontario, active": Series(ontario.active_cases(), ontario.POPULATION, "active"),
+        "Italy, active": Series(
+            _read(_ITALY, "totale_positivi", end=italy_until), 59.6e6, "active"
+        ),
+        "Italy, new": Series(_read(_ITALY, "nuovi_positivi", end=italy_until), 59.6e6, "new"),
+    }
+
+
+def held_out() -> dict[tuple[str, str], Series]:
+    """Series by group and name, picked by rules that know nothing of their scores."""
+    chosen = {}
+    units = sirlib.read_groups(_path(_UNITS), "ACTIVE_CASES", "PHU_NAME", end="2021-03-31")
+    for name in sorted(units, key=lambda it: -units[it].sum())[1::6]:  # every sixth by size
+        # The file has no populations. The province's leaves out depletion, which was slight.
+        chosen["Health units", name.title()] = Series(units[name], ontario.POPULATION, "active")
+    window = {"start": "2020-03-10", "end": "2021-03-09"}
+    cases, people = (
+        sirlib.read_groups(_path(_AUSTRIA), it, "Bundesland", **window)
+        for it in ("AnzahlFaelle", "AnzEinwohner")
+    )
+    for name in list(cases)[:9:2]:  # every other state, by its number
+        chosen["Austrian states", name] = Series(cases[name], people[name].iloc[-1], "new")
+    countries = sirlib.read_groups(_path(_WORLD), None, "Country/Region", start="2020-03-10")
+    for name, millions in _COUNTRIES.items():
+        chosen["Countries", name] = Series(countries[name], millions * 1e6, "cumulative")
+    return chosen
+
+
+def _read(name: str, column: str | None, **selection: Any) -> pd.Series:
+    return sirlib.read(_path(name), column, **selection)
+
+
+def _path(name: str) -> Path:
+    path = paths.ROOT / Path(os.environ.get("SIRLIB_DATA_MIRROR", "")).expanduser() / name
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"This study needs {name}. Get it from the publisher named in data/README.md, put it "
+            "in a folder, and set SIRLIB_DATA_MIRROR to that folder."
+        )
+    return path

@@ -1,0 +1,201 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Write your own model
+#
+# A model is a declaration: compartments, flows, what drifts and what is observed. sirlib derives
+# the Jacobians and compiles a filter for it, once. This tutorial writes an SEIR model, lets the
+# evidence choose between models, and then adds surveys, a drifting reporting rate and a covariate.
+
+# %% tags=["parameters"]
+samples = 4000
+simulations = 10
+with_ontario = True  # needs the network or SIRLIB_DATA_MIRROR
+
+# %%
+from itertools import product
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from paper import ontario, synthetic
+from paper.output import letter_panels, save_figure, save_table, say
+from trials import accuracy
+from trials.parallel import repeat
+
+import sirlib
+from sirlib import Drift, Model, Observation, plots
+from sirlib.models import PAPER
+
+options = {"samples": samples, "progress": False, "warn": False}
+
+# %% [markdown]
+# ## Declare it
+#
+# Compartments are shares of the population and rates are per day. Each static parameter has a
+# default, which is a value or a prior; `calibrate` can change either.
+
+# %%
+SEIR = Model(
+    compartments={"S": "1 - E - I", "E": "i0 * beta0 / sigma", "I": "i0", "R": 0},
+    flows={"S -> E": "beta * S * I", "E -> I": "sigma * E", "I -> R": "gamma * I"},
+    drifting={"beta": Drift(start="beta0", strength="q_xi", start_sd=0.03)},
+    observed={"cases": Observation("rho * I", noise="q_eps")},
+    derived={"Re": "beta * S / gamma"},
+    parameters=dict.fromkeys(["rho", "beta0", "i0", "q_xi", "q_eps"], "uniform(0, 1)")
+    | {"sigma": 1 / 3, "gamma": 1 / 14},
+)
+
+# %% [markdown]
+# ## Compare by evidence
+#
+# Constant $\beta$ is the paper's model with $q_\xi$ fixed at 0. Evidence depends on priors, so the
+# three models share theirs, and all estimate the noise. Case 1 was made by SIR with a drifting
+# $\beta$.
+
+# %%
+noise, drift = {"q_eps": "lognormal(0.05, 1)"}, {"q_xi": "halfnormal(0.01)"}
+candidates = {
+    "SIR, constant β": {"model": PAPER, "priors": noise, "fixed": {"q_xi": 0}},
+    "SIR, drifting β": {"model": PAPER, "priors": noise | drift},
+    "SEIR, drifting β": {"model": SEIR, "priors": noise | drift},
+}
+data = {"Case 1": synthetic.generate("random")["cases"].dropna()}
+if with_ontario:
+    data["Ontario"] = ontario.active_cases() / ontario.POPULATION
+evidence = pd.concat(
+    {
+        place: sirlib.compare(
+            {
+                name: sirlib.calibrate(reports=reports, **it, **options)
+                for name, it in candidates.items()
+            }
+        )
+        for place, reports in data.items()
+    },
+    names=["data"],
+)
+save_table(evidence.round(3).reset_index(), "studies/evidence")
+evidence.round(3)
+
+# %% [markdown]
+# Does the evidence find the generating model? Here are 150 days simulated with and without drift.
+
+# %%
+picks = pd.DataFrame(
+    repeat(accuracy.evidence_for_drift, product([0, 0.005], range(simulations), [samples]))
+)
+picks["right"] = (picks["log_bayes_factor"] > 0) == (picks["q_xi"] > 0)
+record = picks.groupby("q_xi", as_index=False).agg(
+    right=("right", "sum"),
+    simulations=("right", "size"),
+    least_log_bayes_factor=("log_bayes_factor", "min"),
+    greatest_log_bayes_factor=("log_bayes_factor", "max"),
+    largest_error=("error", "max"),
+)
+save_table(record.round(3), "studies/evidence_picks")
+record
+
+# %% [markdown]
+# ## A second stream: seroprevalence
+#
+# Case counts fix $\rho I$, and hardly $\rho$ itself. A survey measures $R$ directly. `extend` adds
+# the stream, with the binomial error of 3,000 people tested. Each stream keeps its own days.
+
+# %%
+SURVEYED = PAPER.extend(observed={"survey": Observation("R", sd="sqrt(R * (1 - R) / 3000)")})
+case1, survey_days = synthetic.generate("random"), [120, 240, 360]
+survey = pd.Series(
+    np.random.default_rng(0).binomial(3000, case1["R"][survey_days]) / 3000, survey_days
+)
+rho = {
+    "Cases alone": sirlib.calibrate(PAPER, data["Case 1"], **options),
+    "With three surveys": sirlib.calibrate(
+        SURVEYED, {"cases": data["Case 1"], "survey": survey}, **options
+    ),
+}
+surveys = pd.DataFrame({name: fit.summary().loc["rho"] for name, fit in rho.items()}).T
+save_table(surveys.round(3).rename_axis("data").reset_index(), "studies/surveys")
+surveys
+
+# %% [markdown]
+# ## Any parameter may drift
+#
+# Testing expands, and $\rho$ rises from 0.15 to 0.45. Declaring it as drifting gives it a noise
+# strength of its own. Case counts alone could not tell this from a rise in $\beta$, so a weekly
+# survey of who is infectious, in 50,000 people, is observed too.
+
+# %%
+prevalence = {"prevalence": Observation("I", sd="sqrt(I / 50000)")}
+rising = PAPER.extend(
+    derived={"rho": "0.15 + 0.3 / (1 + exp((100 - t) / 15))"}, observed=prevalence
+)
+world = sirlib.simulate(rising, {"q_xi": 0.002, "beta0": 0.1, "i0": 0.005}, 200)
+
+DRIFTING_RHO = PAPER.extend(
+    drifting={"rho": Drift("rho0", "q_rho", log=True)},
+    observed=prevalence,
+    parameters={"rho0": "uniform(0, 1)", "q_rho": "halfnormal(0.05)"},
+)
+tracked = sirlib.calibrate(
+    DRIFTING_RHO, {"cases": world["cases"], "prevalence": world["prevalence"][::7]}, **options
+)
+tracked
+
+# %%
+figure, axes = plt.subplots(1, 2, figsize=(7, 2.6))
+for name, fit in rho.items():
+    axes[0].hist(
+        fit.samples["rho"],
+        np.linspace(0.1, 1, 91),
+        density=True,
+        histtype="stepfilled",
+        alpha=0.6,
+        label=name,
+        color="0.5" if fit is rho["Cases alone"] else None,
+    )
+axes[0].axvline(0.25, **plots.TRUTH, label="Truth")
+axes[0].set(
+    xlabel=r"$\rho$", ylabel="Posterior density", title="Surveys identify the reported share"
+)
+plots.states(tracked.states(), "rho", truth=world["rho"], ax=axes[1]).set_title(
+    "A drifting reported share"
+)
+for ax in axes:
+    ax.legend()
+letter_panels(axes)
+save_figure(figure, "studies/own_model")
+
+# %% [markdown]
+# ## Time and covariates
+#
+# A rate may use the day `t`, as `rising` did above, or a daily series that you supply. Here
+# mobility scales transmission by a power to be estimated, whose true value is 1.5. A forecast needs
+# the covariate's future, so it answers "what if".
+
+# %%
+MOBILE = PAPER.extend(
+    covariates=("mobility",),
+    flows={"S -> I": "beta * mobility ** effect * S * I"},
+    derived={"Re": "beta * mobility ** effect * S / gamma"},
+    parameters={"effect": "normal(1, 1)"},
+)
+mobility = pd.Series(np.repeat([1.0, 0.5, 0.8, 0.8], 50))
+values = {"rho": 0.25, "q_xi": 0.002, "beta0": 0.14, "i0": 0.001, "effect": 1.5}
+cases = sirlib.simulate(MOBILE, values, 150, covariates=mobility)["cases"]
+fit = sirlib.calibrate(MOBILE, cases, covariates=mobility, **options)
+effect = fit.summary().loc["effect"]
+as_now, locked = (
+    fit.forecast(28, covariates=it)["I"].iloc[-1].median()
+    for it in (mobility, mobility.mask(mobility.index >= 150, 0.5))
+)
+say(f"""
+The effect is {effect["mean"]:.2f} ± {effect["sd"]:.2f}. A second lockdown would leave
+{locked / as_now:.0%} as many people infectious after four weeks.
+""")

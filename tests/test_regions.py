@@ -1,0 +1,156 @@
+"""Many fits: failures stay apart, killed runs resume, and the executor makes no difference."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sirlib
+from sirlib import batch
+from sirlib.cli import main
+from sirlib.demo import POPULATION, demo_cases
+
+HOSTILE = "=cmd|$a^$/../x"
+NAMES = ["North", "South", "東京", HOSTILE]
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    regions = {name: demo_cases(seed)[:40] for seed, name in enumerate(NAMES)}
+    regions["Empty"] = 0 * regions["North"]
+    path = tmp_path_factory.mktemp("input") / "regions.csv"
+    pd.concat(regions, names=["region"]).to_csv(path)
+    return path
+
+
+def command(source, out, *more):
+    given = ["--by", "region", "--population", str(POPULATION), "--kind", "new", "--samples", "200"]
+    return ["fit", str(source), *given, "--out", str(out), *more]
+
+
+def tables(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.csv")}
+
+
+def finished(folder):
+    return sorted(folder.glob("*/.sirlib-manifest.json"))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def local(source, tmp_path_factory):
+    out = tmp_path_factory.mktemp("local")
+    assert main(command(source, out)) == 1
+    return out
+
+
+def test_a_failure_spoils_no_other_region_and_names_stay_text(local):
+    table = pd.read_csv(local / "regions.csv", index_col="region")
+    assert table["status"].to_dict() == {
+        "North": "ok",
+        "South": "ok",
+        "東京": "ok",
+        f"'{HOSTILE}": "ok",
+        "Empty": "failed",
+    }
+    assert "no cases" in table.loc["Empty", "message"]
+    assert all((local / folder / "report.html").is_file() for folder in table["folder"].dropna())
+    assert (local / "regions.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_killed_run_resumes_without_refitting(source, local, tmp_path):
+    process = subprocess.Popen(
+        [sys.executable, "-m", "sirlib", *command(source, tmp_path)], start_new_session=True
+    )
+    try:
+        wait_until(lambda: finished(tmp_path))
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    done = {path: path.stat().st_ino for path in finished(tmp_path)}
+    assert len(done) < len(NAMES)
+    assert main(command(source, tmp_path)) == 1
+    assert {path: path.stat().st_ino for path in done} == done
+    assert tables(tmp_path) == tables(local)
+
+
+def test_dask_gives_the_same_results_with_a_worker_killed_midway(source, local, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        killed = []
+
+        def busy():
+            addresses = [
+                it.address for it in list(cluster.scheduler.workers.values()) if it.processing
+            ]
+            return [it.pid for it in cluster.workers.values() if it.worker_address in addresses]
+
+        def kill_a_busy_worker():
+            wait_until(lambda: finished(tmp_path) and busy())
+            killed.append(busy()[0])
+            os.kill(killed[0], signal.SIGKILL)
+
+        killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
+        killer.start()
+        assert main(command(source, tmp_path, "--scheduler", cluster.scheduler_address)) == 1
+        assert killed
+    assert tables(tmp_path) == tables(local)
+
+
+def test_an_absent_scheduler_is_a_user_error(source, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(batch, "_CONNECT_SECONDS", 0.2)
+    assert main(command(source, tmp_path, "--scheduler", "tcp://127.0.0.1:1")) == 2
+    assert "No Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_populations_come_from_a_file(source, tmp_path, capsys):
+    (tmp_path / "people.csv").write_text("region,population\nNorth,123456\n")
+    assert main(command(source, tmp_path, "--population", str(tmp_path / "people.csv"))) == 1
+    assert "No population is given for 'South'" in capsys.readouterr().err
+    assert sirlib.load(tmp_path / "north" / "fit.nc").fixed["population"] == 123456
+
+
+def test_results_are_reused_only_if_arguments_and_files_are_unchanged(tmp_path):
+    def job(**arguments):
+        return {"result.txt": b"done"}
+
+    def reused(**arguments):
+        with ThreadPoolExecutor(1) as pool:
+            ((_, _, was_done),) = batch.run_jobs(job, {"a": arguments}, tmp_path, pool, False)
+        return was_done
+
+    cases = demo_cases()
+    first = {"cases": cases, "fixed": {"gamma": 0.1}, "model": sirlib.models.SIR}
+    changes = [
+        {"cases": cases.where(cases.index != "2024-03-01")},
+        {"cases": cases.shift(1, freq="D")},
+        {"fixed": {"gamma": 0.1 + 1e-12}},
+        {"model": sirlib.models.SIR.extend(parameters={"pull": 0})},
+    ]
+    for change in changes:
+        assert [reused(**first), reused(**first), reused(**first | change)] == [False, True, False]
+    reused(**first)
+    (tmp_path / "a" / "result.txt").write_text("edited")
+    assert not reused(**first)
+
+
+@given(st.sets(st.text(alphabet="aA.-/ \\nul_é", max_size=4), max_size=20))
+def test_folder_names_are_distinct_and_stay_inside(names):
+    folders = list(batch.folder_names(names).values())
+    assert len({it.casefold() for it in folders}) == len(names)
+    assert all(it and it != "nul" and not set(it) & set("./\\") for it in folders)
