@@ -18,9 +18,9 @@
 # Contains information licensed under the Open Government Licence – Ontario.
 
 # %% tags=["parameters"]
-samples = 8000
+samples = 4000
 seed = 0
-particles = 20000
+particles = 10000
 repeats = 4
 draws = 8
 lags = 21

@@ -16,13 +16,13 @@
 
 # %% tags=["parameters"]
 target_particles = 4000
-target_seeds = 5
+target_seeds = 3
 samples = 8000
 seeds = 10
 quadrature_slices = 80
 quadrature_nodes = 18
-efficiency_particles = [300, 1000]
-efficiency_seeds = 5
+efficiency_particles = [250, 750]
+efficiency_seeds = 4
 
 # %%
 import matplotlib.pyplot as plt
@@ -110,6 +110,7 @@ say("".join(sentences))
 # in likelihood evaluations, which unlike seconds do not depend on the machine. The distribution
 # error is the largest gap between the sampled and the exact distribution function of $\rho$. Fresh
 # proposals also allow bridge sampling of the evidence, so that gain is counted as theirs.
+# Points in the figure are labelled with their number of particles.
 
 # %%
 moves = {"Mixture and walks": False, "Random walks only": True}
@@ -138,8 +139,10 @@ for (shape, *errors), name in zip(axes, data, strict=True):
         for label, style, marker in zip(moves, (plots.ESTIMATE, plots.TRUTH), "os", strict=True):
             runs = costs.loc[name].loc[label]
             ax.loglog(runs["evaluations"], runs[measure], **style, marker=marker, ms=4, label=label)
+            for count, point in runs[["evaluations", measure]].iterrows():
+                ax.annotate(count, point, (3, 3), textcoords="offset points", size=6)
         ax.set(title=name, xlabel="Likelihood evaluations", ylabel=f"{measure.capitalize()} (rms)")
-        ax.set(xlim=(1e4, 1e6), ylim=(3e-3, 1))
+        ax.set(xlim=(2e4, 1.2e6), ylim=(3e-3, 2))
 handles = [it for ax in axes[0, :2] for it in ax.get_legend_handles_labels()[0]]
 figure.legend(handles=handles, loc="outside upper center", ncols=4)
 letter_panels(axes)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import interpolate, special
 
 from sirlib import ekf
 from sirlib.grid import Grid, lay_out
@@ -17,6 +17,7 @@ from sirlib.models import PAPER
 
 _DEPTH = 12  # the box leaves out log densities this far below the peak
 _SEARCH_NODES, _SEARCH_PASSES = 10, 4
+_FINE = 100  # points interpolated between nodes, so that the distribution of ρ has no steps
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,17 @@ def integrate(reports: pd.Series, slices: int, nodes: int) -> Quadrature:
 
     ((low, high),) = _shrink(log_masses, np.array([[centre - 1, 12]]), nodes=30, passes=1)
     logits, width = _midpoints(low, high, slices), (high - low) / slices
-    log_rho, terms = np.concatenate([_slice(grid, centre, it, nodes) for it in logits], axis=1)
-    masses, edges = np.histogram(log_rho, 2000, weights=special.softmax(terms))
+    products, terms = np.stack([_slice(grid, centre, it, nodes) for it in logits], axis=1)
+    log_i0 = special.log_expit(_midpoints(low, high, slices * _FINE)).reshape(slices, 1, _FINE)
+    log_rho = np.minimum(products[..., None] - log_i0, 0)
+    shares = np.broadcast_to(special.softmax(terms)[..., None] / _FINE, log_rho.shape)
+    masses, edges = np.histogram(log_rho, 2000, weights=shares)
     log_evidence = special.logsumexp(terms) + np.log(width)
     return Quadrature(float(log_evidence), np.exp(edges), np.r_[0, masses.cumsum()])
 
 
 def _slice(grid: Grid, centre: float, logit: float, nodes: int) -> np.ndarray:
-    """log ρ and the log of the integral's term, at each node of log(ρ I₀)."""
+    """Evenly spaced values of log(ρ I₀), and the log of each one's term in the integral."""
     i0 = special.expit(logit)
 
     def log_density(*axes: np.ndarray) -> np.ndarray:
@@ -66,9 +70,11 @@ def _slice(grid: Grid, centre: float, logit: float, nodes: int) -> np.ndarray:
     box = _shrink(log_density, box, _SEARCH_NODES, _SEARCH_PASSES)
     places, weights = special.roots_sh_legendre(nodes)
     axes = [low + (high - low) * places for low, high in box]
-    volumes = np.einsum("i,j,k->ijk", weights, weights, weights) * np.diff(box).prod()
+    volumes = np.outer(weights, weights) * np.diff(box).prod()
     terms = special.logsumexp(log_density(*axes) + np.log(volumes), axis=(1, 2))
-    return np.array([axes[0] - np.log(i0), terms])
+    products = _midpoints(*box[0], _FINE)
+    shape = interpolate.pchip_interpolate(axes[0], np.maximum(terms, -1e12), products)
+    return np.array([products, special.logsumexp(terms, b=weights) + special.log_softmax(shape)])
 
 
 def _shrink(
