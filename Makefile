@@ -36,3 +36,5 @@ lab: .venv/installed
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra pipeline --extra test --extra dask pyproject.toml -o requirements.lock
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra bench -c requirements.lock pyproject.toml -o requirements-bench.lock

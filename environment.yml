@@ -16,6 +16,7 @@ dependencies:
   - jinja2>=3.1.4
   - jupyterlab>=4.2
   - jupytext>=1.16.4
+  - lazy-loader>=0.4
   - loky>=3.5
   - matplotlib>=3.9
   - mypy>=1.15

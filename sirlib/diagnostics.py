@@ -14,6 +14,7 @@ from sirlib.simulation import at_days
 
 _SIGNIFICANCE = 1e-3
 _LAGS = 7
+_ENOUGH_SAMPLES = 500
 
 
 def diagnose(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
@@ -33,6 +34,11 @@ def autocorrelation(values: np.ndarray, lags: int) -> np.ndarray:
 
 
 def _mixing(fit: Fit) -> Iterator[str]:
+    if len(fit.samples) < _ENOUGH_SAMPLES:
+        yield (
+            f"{len(fit.samples)} samples give only a rough answer: tails may be missed, and errors "
+            f"understated. Ask for {_ENOUGH_SAMPLES} or more."
+        )
     last, stuck = fit.stages.iloc[-1], fit.stages["correlation"] > 0.8
     if (not last["mixed"] and last["correlation"] > 0.15) or stuck.any():
         worst = fit.stages["correlation"][stuck].max() if stuck.any() else last["correlation"]
@@ -59,7 +65,7 @@ def _identification(fit: Fit, prior: IndependentPrior) -> Iterator[str]:
                 )
         unmoved = np.mean((before > low) & (before < high)) > 0.6
         if not piled and (unmoved or 0 < 3 * low < high):
-            weak.append(f"{name} ({low:.2g} to {high:.2g})")
+            weak.append(f"{name} ({float(f'{low:.2g}'):g} to {float(f'{high:.2g}'):g})")
     if weak:
         yield (
             f"Weakly identified, with 90% intervals: {', '.join(weak)}. The data say little about "

@@ -102,8 +102,8 @@ class Moment(dict[str, Any]):
         state, shares = self.state or self.start()[0], {"": 0.0}
         for flow, rate in self.model.flows.items():
             if source := ends(flow)[0]:
-                level = np.maximum(state[source], 1e-3)  # an empty source would hide its rate
-                per_head = Moment(self.model, self.known, {**state, source: level})(rate) / level
+                fuller = Moment(self.model, self.known, {**state, source: state[source] + 1e-3})
+                per_head = (fuller(rate) - self(rate)) / 1e-3
                 shares[flow] = float(np.max(per_head)) / self.model.steps_per_day
         return max(shares.items(), key=lambda item: item[1])
 

@@ -22,7 +22,7 @@ from sirlib.kernel.cache import kernel_for
 from sirlib.kernel.lanes import WIDTH
 from sirlib.model import Model, total_of
 
-_LEAST_BLOCKS_PER_THREAD = 8  # for less, waking a thread costs more than it saves
+_LEAST_BLOCKS = 8  # for less, waking a thread costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,18 @@ def log_likelihood(
     blocks, count = _pack(model, parameters)
     scores, no_history = np.empty((len(blocks), WIDTH)), np.empty((0, 0, 0, 0))
     threads = threads or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    shares = max(1, min(threads, len(blocks) // _LEAST_BLOCKS_PER_THREAD))
     data = grid.reports, grid.closes, grid.inputs, model.steps_per_day
+    # Threads take work as they come free, so that a busy core does not hold up the rest.
+    size = _LEAST_BLOCKS * max(len(blocks) // (_LEAST_BLOCKS * 16 * threads), 1)
+    starts = iter(range(0, len(blocks), size))
 
-    def run_share(share: int) -> None:
-        part = slice(share * len(blocks) // shares, (share + 1) * len(blocks) // shares)
-        kernel(blocks[part], *data, scores[part], no_history)
+    def work() -> None:
+        for start in starts:
+            kernel(blocks[start : start + size], *data, scores[start : start + size], no_history)
 
-    others = [_pool(os.getpid(), threads).submit(run_share, share) for share in range(1, shares)]
-    run_share(0)
+    helpers = min(threads, len(blocks) // size) - 1
+    others = [_pool(os.getpid(), threads).submit(work) for _ in range(helpers)]
+    work()
     for other in others:
         other.result()
     return scores.ravel()[:count]

@@ -19,7 +19,7 @@ from sirlib.states import QUANTILES, Forecast
 
 At = str | Mapping[str, float]
 
-_SETS = 192  # posterior draws that states and forecasts average over
+_SETS = 128  # posterior draws that states and forecasts average over
 _MOST_SET_DAYS = 300_000
 
 

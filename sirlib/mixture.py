@@ -7,13 +7,14 @@ particles end, and a tail once lost would stay lost, so one light, wide componen
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 _DEGREES_OF_FREEDOM = 6
 _MOST_COMPONENTS = 8
-_POINTS_PER_UNKNOWN = 12
-_ITERATIONS = 12
+_POINTS_PER_UNKNOWN = 5
+_ITERATIONS = 16
 _WIDE_WEIGHT, _WIDE_SCALE = 0.1, 3.0
 _CHUNK = 2048  # points at a time, so that the work stays in the processor's cache
 
@@ -30,19 +31,22 @@ class Mixture:
         """Independent draws, as (draw, coordinate)."""
         steps, components = self.steps(count, rng)
         stretch = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, count))
-        return self.means[components] + steps * stretch[:, None]
+        return self.means.take(components, axis=0) + steps * stretch[:, None]
 
     def steps(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Centred Gaussian steps, each shaped like a random component, and those components.
 
         The choice ignores where a particle is, so as a random walk the steps are symmetric.
         """
-        components = rng.choice(len(self.weights), count, p=self.weights)
-        steps = rng.standard_normal((count, self.means.shape[1]))
-        for k, factor in enumerate(self.factors):
-            chosen = np.flatnonzero(components == k)
-            steps[chosen] = steps[chosen] @ factor.T
-        return steps, components
+        counts, size = rng.multinomial(count, self.weights), self.means.shape[1]
+        steps = [
+            rng.standard_normal((n, size)) @ it.T
+            for n, it in zip(counts, self.factors, strict=True)
+        ]
+        order = rng.permutation(count)
+        return np.concatenate(steps).take(order, axis=0), np.repeat(range(len(counts)), counts)[
+            order
+        ]
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """The normalised log density of each row."""
@@ -59,16 +63,33 @@ class Mixture:
             part = slice(start, start + _CHUNK)
             bases = (1 + self._distances(points[part].T) / freedom) * inverse_heights
             least = bases.min(axis=0)
-            result[part] = np.log(((least / bases) ** power).sum(axis=0)) - power * np.log(least)
+            result[part] = np.log(_power(least / bases, power).sum(axis=0)) - power * np.log(least)
         return result + constant + heights.max()
+
+    @cached_property
+    def _inverse_factors(self) -> np.ndarray:
+        return np.linalg.inv(self.factors)
 
     def _log_heights(self) -> np.ndarray:
         return np.log(self.weights) - np.log(np.diagonal(self.factors, 0, 1, 2)).sum(axis=1)
 
     def _distances(self, columns: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances (k, n) of points given as (d, n)."""
-        whitened = np.linalg.inv(self.factors) @ (columns - self.means[:, :, None])
+        inverses, size = self._inverse_factors, len(columns)
+        # All components in one product. Centring first keeps its rounding small.
+        offsets = inverses @ (self.means - self.means[0])[..., None]
+        whitened = inverses.reshape(-1, size) @ (columns - self.means[0, :, None])
+        whitened = whitened.reshape(len(inverses), size, -1)
+        whitened -= offsets
         return np.einsum("kdn,kdn->kn", whitened, whitened)
+
+
+def _power(bases: np.ndarray, degree: float) -> np.ndarray:
+    """For a whole or half degree. Products are several times quicker than NumPy's power."""
+    result = np.sqrt(bases) if degree % 1 else np.ones_like(bases)
+    for _ in range(int(degree)):
+        result *= bases
+    return result
 
 
 def fit_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:

@@ -14,7 +14,7 @@ All random numbers come from one generator in one thread, so a seed fixes the re
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,7 +32,7 @@ MAX_STAGES = 300
 MAX_MOVES = 60
 # Moves stop when correlation with the resampled particles is below these.
 _STAGE_CORRELATION, _FINAL_CORRELATION = 0.15, 0.03
-_FITTED_POINTS = 2000
+_FITTED_POINTS, _REFIT_MOVES = 2000, 8
 _FAMILY_STAGES = 3  # how many resamplings back particles count as related
 
 
@@ -151,7 +151,7 @@ def sample(
             fitted = _resample(weights, min(particles, _FITTED_POINTS), rng)
             mixture = fit_mixture(cloud.coordinates[fitted], rng)
             parents = [_resample(weights, particles, rng), *parents[: _FAMILY_STAGES - 1]]
-            cloud, moved, proposed = _move(
+            cloud, moved, ratios = _move(
                 cloud.take(parents[0]), target, mixture, exponent, max_moves, walks_only, rng
             )
             counts = target.evaluations, target.non_finite
@@ -159,8 +159,7 @@ def sample(
             stages.append(Stage(exponent, effective_size, log_evidence, *moved, *counts))
             on_stage(stages[-1])
 
-        ratios = cloud.log_target(1) - mixture.log_density(cloud.coordinates)
-        bridged, bridged_variance = _bridge(ratios, proposed, log_evidence)
+        bridged, bridged_variance = _bridge(*ratios, log_evidence)
     if bridged_variance < variance:
         log_evidence, variance = bridged, bridged_variance
     families = np.arange(particles)
@@ -225,15 +224,18 @@ def _move(
     max_moves: int,
     walks_only: bool,
     rng: np.random.Generator,
-) -> tuple[_Particles, tuple[int, float, float, bool], np.ndarray]:
-    """The moved particles, a record of the moves, and log(target/mixture) at fresh proposals."""
+) -> tuple[_Particles, tuple[int, float, float, bool], tuple[np.ndarray, np.ndarray]]:
+    """The moved particles, a record of the moves, and the arguments for `_bridge`."""
     count, size = cloud.coordinates.shape
     goal = (_FINAL_CORRELATION if exponent == 1 else _STAGE_CORRELATION) + 2 / math.sqrt(count)
-    start = _features(cloud)
+    correlation_with_start = _memory_of(cloud)
     scale, jump_rate, accepted = 1.7 / math.sqrt(size), 1.0, []
     fresh, correlation = np.empty(0), 1.0
     density = mixture.log_density(cloud.coordinates)
     for move in range(max_moves):
+        if move and move % _REFIT_MOVES == 0:  # the particles may have found what it missed
+            mixture = fit_mixture(cloud.coordinates[rng.permutation(count)[:_FITTED_POINTS]], rng)
+            density = mixture.log_density(cloud.coordinates)
         walk = walks_only or (move + 1) % (4 if jump_rate > 0.2 else 2) == 0
         if walk:
             proposal = target(cloud.coordinates + scale * mixture.steps(count, rng)[0])
@@ -245,11 +247,10 @@ def _move(
             log_ratio += density - proposal_density
             fresh = proposal.log_target(exponent) - proposal_density
         accept = log_ratio > -rng.standard_exponential(count)
-        cloud = replace(
-            cloud,
-            coordinates=np.where(accept[:, None], proposal.coordinates, cloud.coordinates),
-            log_prior=np.where(accept, proposal.log_prior, cloud.log_prior),
-            log_likelihood=np.where(accept, proposal.log_likelihood, cloud.log_likelihood),
+        cloud = _Particles(
+            np.where(accept[:, None], proposal.coordinates, cloud.coordinates),
+            np.where(accept, proposal.log_prior, cloud.log_prior),
+            np.where(accept, proposal.log_likelihood, cloud.log_likelihood),
         )
         density = np.where(accept, proposal_density, density)
         accepted.append(float(accept.mean()))
@@ -257,20 +258,30 @@ def _move(
             scale *= math.exp(3 * (accepted[-1] - 0.3))
         else:
             jump_rate = accepted[-1]
-        correlation = float((start * _features(cloud)).mean(axis=1).max())
-        if correlation < goal:
+        if (correlation := correlation_with_start(cloud)) < goal:
             break
     record = len(accepted), float(np.mean(accepted or [0])), correlation, correlation < goal
-    return cloud, record, fresh
+    return cloud, record, (cloud.log_target(exponent) - density, fresh)
 
 
-def _features(cloud: _Particles) -> np.ndarray:
-    """Coordinates and log-likelihood, standardised, as (feature, particle)."""
-    features = np.vstack([cloud.coordinates.T, cloud.log_likelihood])
-    features -= np.median(features[:, :: max(1, features.shape[1] // 255)], axis=1, keepdims=True)
-    features /= np.maximum(np.abs(features).max(axis=1, keepdims=True), 1e-300)
-    features -= features.mean(axis=1, keepdims=True)
-    return features / np.maximum(features.std(axis=1, keepdims=True), 1e-300)
+def _memory_of(start: _Particles) -> Callable[[_Particles], float]:
+    """Measures the largest correlation with `start`, over the coordinates and log-likelihood.
+
+    The outermost 1% on each side are drawn in, so that a few far strays do not decide it.
+    """
+
+    def features(cloud: _Particles) -> np.ndarray:
+        return np.ascontiguousarray(np.vstack([cloud.coordinates.T, cloud.log_likelihood]))
+
+    low, high = np.quantile(features(start), [0.01, 0.99], axis=1, keepdims=True)
+
+    def standardised(cloud: _Particles) -> np.ndarray:
+        values = np.clip((features(cloud) - low) / np.maximum(high - low, 1e-300), 0, 1)
+        values -= values.mean(axis=1, keepdims=True)
+        return values / np.sqrt(np.vecdot(values, values) + 1e-300)[:, None]
+
+    before = standardised(start)
+    return lambda cloud: float(np.vecdot(before, standardised(cloud)).max())
 
 
 def _bridge(at_posterior: np.ndarray, at_mixture: np.ndarray, guess: float) -> tuple[float, float]:

@@ -9,7 +9,6 @@ import contextlib
 import dataclasses
 import hashlib
 import importlib.util
-import json
 import os
 import shutil
 import sys
@@ -43,12 +42,16 @@ _lock = threading.Lock()
 
 def kernel_for(model: Model, record: bool) -> Callable[..., None]:
     """The compiled filter: for the likelihood alone, or one that records every day."""
-    shape = dataclasses.asdict(model)
-    # None of these reach the generated code, so changing them costs no compilation.
-    shape |= {"parameters": list(model.parameters), "name": None, "steps_per_day": None}
-    for stream in shape["observed"].values():
-        del stream["delay"]
-    described = json.dumps([shape, record, _toolchain()], default=float)
+    # Names, defaults, steps and delays do not reach the code, so they cost no compilation.
+    streams = {name: dataclasses.replace(it, delay=0) for name, it in model.observed.items()}
+    shape = {it.name: getattr(model, it.name) for it in dataclasses.fields(model)}
+    shape |= {
+        "parameters": list(model.parameters),
+        "observed": streams,
+        "name": "",
+        "steps_per_day": 1,
+    }
+    described = repr([shape, record, _toolchain()])
     name = "sirlib_kernel_" + hashlib.sha256(described.encode()).hexdigest()[:32]
     with _lock:
         if name not in _loaded:

@@ -1,0 +1,1 @@
+"""Speed beside the best peers. `make bench` runs it all; docs/performance.md has the figures."""

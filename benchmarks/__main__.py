@@ -1,0 +1,18 @@
+"""python -m benchmarks [resources] [likelihood] [posterior], on an otherwise idle machine."""
+
+import importlib
+import os
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from llvmlite import binding
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "notebooks"))
+
+libraries = ", ".join(f"{it} {version(it)}" for it in ("numba", "jax", "blackjax", "filterpy"))
+print(f"{os.cpu_count()} cores ({binding.get_host_cpu_name()}), {libraries}")
+# Resources go first: a child's peak memory is counted from its parent's size, and JAX is large.
+for part in sys.argv[1:] or ["resources", "likelihood", "posterior"]:
+    table = importlib.import_module(f"benchmarks.{part}").measure()
+    print(f"\n{part}\n{table.to_string(float_format='{:.4g}'.format, na_rep='')}", flush=True)
