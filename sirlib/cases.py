@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirlib import ekf, models
+from sirlib import models
 from sirlib.calibration import calibrate
 from sirlib.cleaning import Cleaned, clean
 from sirlib.errors import FitWarning, InputError, choices
@@ -193,10 +193,19 @@ def _suited(
 
 def _doubts(fit: Fit) -> Iterator[str]:
     (reports,) = fit.reports.values()
-    if "S" in fit.model.compartments:
-        means = ekf.run(fit.model, fit.grid, fit.fixed | fit.map).filtered_means[0]
-        scarce = means[:, fit.model.states.index("S")] < 0.1
-        if scarce.any() and len(means) > 120:  # a short outbreak may really reach everyone
+    if {"S", "Re"} <= set(fit.model.variables):
+        table = fit.states(at="map", quantiles=[0.5]).groupby("variable")["q50"]
+        susceptible, re = (table.get_group(name).to_numpy() for name in ("S", "Re"))
+        scarce = susceptible < 0.1
+        stalled = (re < 0.1) & (susceptible > 0.3)
+        if stalled.sum() >= 7:
+            yield (
+                f"Re is near 0 on {stalled.sum()} days, from "
+                f"{label(fit.grid.index[np.argmax(stalled)])}: cases fall as fast as the "
+                "infectious period allows. It is probably shorter than assumed, which distorts Re "
+                "and the forecast. Set gamma to 1 over its length in days."
+            )
+        if scarce.any() and len(scarce) > 120:  # a short outbreak may really reach everyone
             yield (
                 f"The model runs out of susceptibles: under 10% are left from "
                 f"{label(fit.grid.index[np.argmax(scarce)])}, and beta has to make up for it. Fit "

@@ -23,6 +23,9 @@ PAPER = Model(
 _REPORTED = "rho * population"  # how many reports the whole population would make
 _INFECTION = f"(beta * (1 + _wobble) * I + imports / ({_REPORTED})) * S"
 _IMMUNE = f"immune + earlier / ({_REPORTED})"
+# About log Re near 1, but stiffer above, which keeps forecasts from exploding. The floor on S
+# stops β from climbing without end once nearly everyone is immune.
+_EXCESS = "2 * sqrt(beta * max(S, 0.2) / gamma) - 2"
 
 #: For counts of real cases. log β is a random walk with a damped trend, pulled gently towards
 #: Re = 1. Beside it a fast wobble absorbs day-to-day changes that do not last.
@@ -32,7 +35,7 @@ SIR = Model(
     flows={"S -> I": _INFECTION, "I -> R": "gamma * I"},
     drifting={
         "beta": Drift(
-            "beta0", "q_xi", start_sd=0.2, log=True, trend="_trend - pull * (2 - 4 / (Re + 1))"
+            "beta0", "q_xi", start_sd=0.2, log=True, trend=f"_trend - pull * ({_EXCESS})"
         ),
         "_trend": Drift(
             0, "q_trend * sqrt(2 / trend_days)", start_sd="q_trend", trend="-_trend / trend_days"

@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
+from matplotlib.dates import ConciseDateFormatter
 
 from sirlib.errors import InputError, choices
 from sirlib.fit import Fit
@@ -191,5 +192,7 @@ def _finish(ax: Axes, variable: str, index: pd.Index, truth: pd.Series | None) -
         ax.plot(truth.index, truth, **TRUTH, label="Truth")
     if variable == "Re":
         ax.axhline(1, color="black", linestyle=":", linewidth=0.8)
+    if isinstance(index, pd.DatetimeIndex):
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set(ylabel=_label(variable), xlabel="" if isinstance(index, pd.DatetimeIndex) else "Day")
     return ax

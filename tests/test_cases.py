@@ -183,3 +183,22 @@ def test_seir_beats_cori():
 def test_impossible_settings_are_named(outbreak, options, message):
     with pytest.raises(InputError, match=message):
         fit_to(outbreak[0]["cases"], outbreak[1], **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", ["new", "active"])
+def test_months_of_zeros_after_a_sharp_wave_stay_finite_and_calm(kind):
+    wave = np.random.default_rng(0).poisson(40 * np.exp(-(((np.arange(280) - 30) / 12) ** 2)))
+    fit = fit_to(pd.Series(wave, pd.date_range("2021-01-01", periods=280)), 100_000, kind, fixed={})
+    assert fit.states()["mean"].max() < 100
+    assert fit.forecast(28)["cases"].quantile(0.95, axis=1).max() < wave.max()
+
+
+def test_too_long_an_infectious_period_is_named():
+    r0 = epidemics.changing([1.5, 0.6], [25], width=2)
+    truth, population = epidemics.epidemic(
+        r0, days=60, peak=3000, gamma=1 / 2, rng=np.random.default_rng(0)
+    )
+    for gamma, expected in ((1 / 14, True), (1 / 2, False)):
+        fit = fit_to(truth["cases"], population, fixed={"gamma": gamma, "rho": 0.3})
+        assert any("probably shorter than assumed" in it for it in fit.warnings) == expected

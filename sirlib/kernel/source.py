@@ -34,6 +34,7 @@ _dt, _t, _report, _score, _product, _log_factorial = sympy.symbols(
 
 GROUP = 8  # vectors that take turns
 HUBER_LIMIT = 3  # standard deviations beyond which a count pulls the state no harder
+LEAST_COUNT_VARIANCE = 0.25  # so that a zero is not taken for an exact measurement
 LARGEST_DROP = 0.9  # share of a compartment that one update may remove
 
 
@@ -274,7 +275,7 @@ class _Writer:
         if stream.counts:
             expected = let(_maximum(1e-6, expected))
             excess = let(spread + noise**2 * let(expected**2 + spread) + sd**2)
-            variance = let(expected + excess)
+            variance = let(_maximum(LEAST_COUNT_VARIANCE, expected) + excess)
             outputs = {_score: _score + _count_score(block, stream, expected, excess)}
         else:
             variance = let(spread + let(noise * expected) ** 2 + sd**2)
@@ -287,12 +288,13 @@ class _Writer:
             outputs = {_score: _score - let(misfit) / 2, _product: _mantissa(product)}
         if stream.outliers:
             weight = let(weight / sympy.sqrt(_maximum(1, surprise / HUBER_LIMIT**2)))
-        if self.model.nonnegative:
-            pull, drop = let(-innovation * weight / LARGEST_DROP), sympy.S.One
-            for i in (i for i in self.model.compartments if i in self.live):
-                drop = let(_maximum(cross[i] * pull / _maximum(1e-300, self.x[i]), drop))
-            weight = let(weight / drop)
         pull = let(innovation * weight)
+        if self.model.nonnegative:
+            # Only the mean is held back. The covariance must still learn, or it would outgrow it.
+            push, excess = let(-pull / LARGEST_DROP), sympy.S.One
+            for i in (i for i in self.model.compartments if i in self.live):
+                excess = let(_maximum(cross[i] * push / _maximum(1e-300, self.x[i]), excess))
+            pull = let(pull / excess)
         outputs |= {x: x + cross[i] * pull for i, x in self.x.items()}
         for i, j in self.pairs:
             outputs[self.P[i][j]] = self.P[i][j] - let(cross[i] * weight) * cross[j]

@@ -1,0 +1,85 @@
+"""The tutorials and studies run from top to bottom, at small sizes, and write what DVC expects."""
+
+import pytest
+from paper import params, paths, run
+
+ONTARIO = ["covidtesting.csv"]
+AGENCIES = [
+    *ONTARIO,
+    "austria_CovidFaelle_Timeline.csv",
+    "cases_by_status_and_phu.csv",
+    "cdc_ILINet.csv",
+    "dpc-covid19-ita-andamento-nazionale.csv",
+    "influenza_england_1978_school.csv",
+    "time_series_covid19_confirmed_global.csv",
+]
+SMALL = {
+    "study_smoother": ([], {"samples": 200}),
+    "study_identifiability": (
+        ONTARIO,
+        {"samples": 300, "anchored_samples": 200, "anchor_factors": [2], "profile_points": 5},
+    ),
+    "study_sampler": (
+        ONTARIO,
+        {
+            "target_particles": 200,
+            "target_seeds": 1,
+            "samples": 300,
+            "seeds": 2,
+            "quadrature_slices": 8,
+            "quadrature_nodes": 6,
+            "efficiency_particles": [100],
+            "efficiency_seeds": 1,
+        },
+    ),
+    "study_calibration": ([], {"data_sets": 3, "days": 40, "samples": 200}),
+    "study_filter": (ONTARIO, {"samples": 300, "particles": 300, "repeats": 2, "draws": 2}),
+    "study_counts": ([], {"peaks": [200], "seir_peaks": [200], "epidemics": 1, "samples": 200}),
+    "study_agencies": (AGENCIES, {"samples": 200}),
+    "study_forecasts": (
+        AGENCIES,
+        {"every": 400, "samples": 200, "ladder_steps": 1, "held_out_series": 1},
+    ),
+    "your_own_model": ([], {"samples": 300, "simulations": 1, "with_ontario": False}),
+}
+STAGES = params.load(paths.ROOT / "studies/dvc.yaml")["stages"].values()
+
+
+@pytest.fixture
+def output(tmp_path, monkeypatch):
+    monkeypatch.setenv("SIRLIB_OUTPUT_DIR", str(tmp_path))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    return tmp_path
+
+
+@pytest.mark.parametrize("stage", STAGES, ids=lambda it: it["cmd"].split()[-1])
+def test_a_study_writes_its_declared_outputs(stage, output, published):
+    notebook = stage["cmd"].split()[-1]
+    needed, small = SMALL[notebook]
+    for name in needed:
+        published(name)
+    run.run(notebook, small)
+    written = {
+        it.relative_to(output).as_posix()
+        for it in (output / "figures").rglob("*.*")
+        if it.suffix != ".pdf"
+    }
+    assert written == {next(iter(it)) for it in stage["outs"]}
+
+
+def test_your_own_data_takes_a_file(output):
+    source = output / "cases.csv"
+    source.write_text(
+        "date,cases\n" + "".join(f"2024-03-{day:02},{20 + 3 * day}\n" for day in range(1, 15))
+    )
+    run.run(
+        "your_own_data",
+        {"file": str(source), "population": 50_000, "kind": "active", "out": str(output)},
+    )
+    assert "Re on 2024-03-14" in (output / "report.html").read_text(encoding="utf-8")
+
+
+def test_explore_draws_under_its_sliders(output):
+    executed = run.run("explore", {}).read_text(encoding="utf-8")
+    assert executed.count('"model_name": "FloatLogSliderModel"') == 4
+    assert "image/png" in executed
