@@ -149,7 +149,7 @@ def _check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> Non
         raise InputError(
             f"The time step is too long for the rates: {flow} would take {share:.0%} of its source "
             f"in one step. Rates are per day. If they are right, raise steps_per_day from "
-            f"{model.steps_per_day} to {math.ceil(10 * share * model.steps_per_day)} or more."
+            f"{model.steps_per_day} to {round(10 * share * model.steps_per_day)} or more."
         )
     for (name, stream), reports, most in zip(
         model.observed.items(), grid.reports.T, reach, strict=True
