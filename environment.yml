@@ -9,7 +9,7 @@ dependencies:
   - distributed>=2025.1
   - dvc>=3.67
   - h5netcdf>=1.4
-  - h5py>=3.11
+  - h5py>=3.15
   - hypothesis>=6.100
   - ipykernel>=6.29
   - ipywidgets>=8.1
@@ -36,7 +36,7 @@ dependencies:
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.1.1
+  - xarray>=2025.1.2
   - pip
   - pip:
       - epiweeks>=2.3

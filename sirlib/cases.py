@@ -67,7 +67,7 @@ def fit_cases(
     The other arguments are those of `calibrate`.
     """
     priors, fixed = dict(priors or {}), dict(fixed or {})
-    base = check_settings(population=population, model=model, priors=priors, fixed=fixed)
+    base = _check_settings(population=population, model=model, priors=priors, fixed=fixed)
     cleaned = clean(cases, kind, population)
     reports, summed = cleaned.reports, kind != "active"
     if summed and "omega" not in base.parameters and reports.sum() + cleaned.earlier > population:
@@ -101,7 +101,7 @@ def fit_cases(
     return fit
 
 
-def check_settings(
+def _check_settings(
     population: float, model: str | Model, priors: Mapping[str, Any], fixed: Mapping[str, float]
 ) -> Model:
     """The model that is meant, once the settings are known to be possible."""

@@ -51,5 +51,8 @@ def _pattern(ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
     scatter = (weights * (ratios - means) ** 2).sum() / (np.count_nonzero(weights) - seen.sum())
     signal = (totals * (means - 1) ** 2).sum() / (seen.sum() - 1)
     if signal > scatter:
-        pattern[seen] = np.maximum(1 + (means - 1) * (1 - scatter / signal), 0.02)
+        pattern[seen] = 1 + (means - 1) * (1 - scatter / signal)
+        # Days that are only reported together, such as Saturday to Monday, share what is left.
+        pattern[~seen] = (7 - pattern[seen].sum()) / max(7 - seen.sum(), 1)
+    pattern = np.maximum(pattern, 0.02)
     return pattern / pattern.mean()

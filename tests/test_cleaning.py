@@ -148,3 +148,9 @@ def test_noise_alone_gives_factors_much_flatter_than_raw_means():
     reports = np.random.default_rng(0).poisson(20, 7 * 100).astype(float)
     factors = weekday_factors(reports, np.ones(len(reports), bool), summed=True)
     assert factors.std() < 0.5 * np.sqrt(1 / 20 / 13)
+
+
+def test_days_reported_together_share_the_rest_of_the_week():
+    reports = np.tile([np.nan, np.nan, 2200, 1200, 1200, 1200, 1200], 10)  # from Saturday
+    factors = weekday_factors(reports, np.isfinite(reports), summed=True)
+    np.testing.assert_allclose(factors[-7:], [2.2 / 3] * 3 + [1.2] * 4)

@@ -1,4 +1,5 @@
 import dataclasses
+import time
 from pathlib import Path
 
 import linear
@@ -66,6 +67,7 @@ def test_layout_is_that_of_arviz(fit, tmp_path):
 
 def test_saving_twice_gives_the_same_bytes(fit, tmp_path):
     fit.save(tmp_path / "a.nc")
+    time.sleep(1.1)  # HDF5 can stamp objects with the second of their making
     fit.save(tmp_path / "b.nc")
     assert (tmp_path / "a.nc").read_bytes() == (tmp_path / "b.nc").read_bytes()
 
