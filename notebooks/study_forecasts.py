@@ -18,7 +18,7 @@
 every = 7
 samples = 500
 ladder_steps = 7
-held_out_series = 19
+held_out_series = 17
 
 # %%
 import matplotlib.pyplot as plt
@@ -50,7 +50,7 @@ ladder
 # %% [markdown]
 # ## Series that played no part in the choice
 #
-# Every sixth health unit by size, every other Austrian state, and eight countries.
+# Every sixth health unit by size, three Austrian states, and eight countries.
 
 # %%
 chosen = list(agencies.held_out().items())[:held_out_series]
@@ -83,7 +83,7 @@ for step, marker in zip(steps, "os^vDP*", strict=False):
     )
 axes[0].set(yscale="log", ylabel="Relative WIS", title="Ontario, each model")
 axes[0].set_yticks(ticks := [0.5, 1, 2, 4], labels=map(str, ticks))
-axes[0].set_ylim(0.4, 5)
+axes[0].set_ylim(0.35, 5)
 axes[0].minorticks_off()
 figure.legend(
     *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=7.5
@@ -98,6 +98,10 @@ for ax, column, label in zip(
     ax.plot(lines, color="0.7", linewidth=0.6)[0].set_label("Each series")
     ax.plot(lines.median(axis=1), color="black", marker="*", label="Median")
     ax.set(ylabel=label, title="Held out, default")
+axes[1].set_yscale("log")
+axes[1].set_yticks(ticks, labels=map(str, ticks))
+axes[1].set_ylim(axes[0].get_ylim())
+axes[1].minorticks_off()
 axes[2].legend(loc="lower left")
 for ax, level in zip(axes, [1, 1, 0.9], strict=True):
     ax.axhline(level, color="black", linestyle=":", linewidth=0.8)

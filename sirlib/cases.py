@@ -247,4 +247,7 @@ def _assumptions(fit: Fit, kind: str) -> Iterator[str]:
     if stream.weekday:
         yield "Day-of-week factors were estimated from nearby weeks, and taken as known."
     if values.get("pull"):
-        yield "Without evidence to the contrary, Re is expected to drift back towards 1 (pull)."
+        yield (
+            "Re is expected to drift back towards 1. That helps forecasts, but in steady growth or "
+            "decline it draws the latest Re towards 1. Fix pull at 0 to turn it off."
+        )

@@ -54,14 +54,17 @@ def names_in(expression: Expression) -> tuple[str, ...]:
 
 def evaluate(expression: Expression, scope: Mapping[str, Any]) -> Any:
     """The value of an expression, with variables and functions looked up in `scope`."""
-    return eval(_compile(str(expression))[0], {"__builtins__": {}, "pi": math.pi}, scope)
+    try:
+        return eval(_compile(str(expression))[0], {"__builtins__": {}, "pi": math.pi}, scope)
+    except ArithmeticError as error:
+        raise InputError(f"Cannot work out {expression!r} ({error}). Check its values.") from None
 
 
 def number(text: str) -> float:
     """The value of text such as "0.5", "1e-3" or "1/14"."""
     try:
         value = float(evaluate(text, {}))
-    except (InputError, NameError, ArithmeticError, TypeError):
+    except (InputError, NameError, TypeError):
         value = math.nan
     if not math.isfinite(value):
         raise InputError(f"{text.strip()!r} is not a number. Write it like 0.5, 1e-3 or 1/14.")

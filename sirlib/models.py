@@ -55,13 +55,14 @@ SIR = Model(
     steps_per_day=2,
     parameters={
         "rho": "uniform(0, 1)",
-        "q_xi": "lognormal(0.02, 1)",
+        # Light tails, or the outbreaks of a small region pass for wild swings in β.
+        "q_xi": "halfnormal(0.04)",
         "beta0": "lognormal(0.1, 0.7)",
         "i0": "loguniform(1e-9, 0.3)",
         "q_eps": "lognormal(0.05, 1)",
         "q_wobble": "gamma(2, 0.04)",
-        "clustering": "gamma(2, 1.5)",
-        "q_trend": "lognormal(0.01, 1)",
+        "clustering": "gamma(1.5, 4)",
+        "q_trend": "halfnormal(0.02)",
         "gamma": 1 / 14,
         "population": None,
         "immune": 0,

@@ -202,3 +202,17 @@ def test_too_long_an_infectious_period_is_named():
     for gamma, expected in ((1 / 14, True), (1 / 2, False)):
         fit = fit_to(truth["cases"], population, fixed={"gamma": gamma, "rho": 0.3})
         assert any("probably shorter than assumed" in it for it in fit.warnings) == expected
+
+
+def test_outbreaks_in_a_small_region_do_not_make_the_forecast_explode():
+    """Quiet months broken by clusters that come within days, ending just as one arrives."""
+    arrivals = np.random.default_rng(0).poisson(0.15, 240)
+    for day, size in ((0, 6), (60, 12), (130, 8), (190, 15), (236, 10)):
+        arrivals[day : day + 4] += size // 4 + 1
+    active = (
+        pd.Series(arrivals, pd.date_range("2021-01-01", periods=240))
+        .rolling(10, min_periods=1)
+        .sum()
+    )
+    fit = fit_to(active, 200_000, "active", fixed={}, samples=500)
+    assert fit.forecast(28)["cases"].iloc[-1].quantile(0.95) < 20 * active.max()

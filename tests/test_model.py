@@ -230,3 +230,21 @@ def test_compare_ranks_by_evidence_and_refuses_other_data():
             sirlib.compare(
                 {"a": drifting, "b": sirlib.calibrate(PAPER, other, fixed=values, **QUIET)}
             )
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"), [("I * (1 / 0)", "Cannot work out"), ("I * log(0)", "no real value")]
+)
+def test_impossible_arithmetic_is_named(rate, message):
+    model = PAPER.extend(flows={"I -> R": rate})
+    with pytest.raises(InputError, match=message):
+        ekf.log_likelihood(model, lay_out(model, [1e-4]), {})
+
+
+def test_the_root_of_a_square_is_an_absolute_value():
+    values = {"rho": 0.25, "q_xi": 0.005, "beta0": 0.12, "i0": 1e-3}
+    grid = lay_out(PAPER, sirlib.simulate(PAPER, values, 20)["cases"])
+    model = PAPER.extend(flows={"I -> R": "gamma * (1 - sqrt((I - 1) ** 2))"})
+    assert ekf.log_likelihood(model, grid, values) == pytest.approx(
+        ekf.log_likelihood(PAPER, grid, values)
+    )

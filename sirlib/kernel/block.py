@@ -6,6 +6,8 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
+from sirlib.errors import InputError
+
 
 class _Printer(StrPrinter):
     """Spells expressions with the operations that `lanes` has."""
@@ -44,6 +46,13 @@ class _Printer(StrPrinter):
     def _print_Min(self, call: Any) -> str:
         return self._fold("minimum", call.args)
 
+    # SymPy turns sqrt(x**2) into these.
+    def _print_Abs(self, call: Any) -> str:
+        return self._fold("maximum", [call.args[0], -call.args[0]])
+
+    def _print_sign(self, call: Any) -> str:
+        return f"(2.0*heaviside({self._print(call.args[0])}) - 1.0)"
+
     def _print_Heaviside(self, call: Any) -> str:
         return f"heaviside({self._print(call.args[0])})"
 
@@ -51,6 +60,11 @@ class _Printer(StrPrinter):
 def tidy(expression: Any) -> sympy.Expr:
     """As a SymPy expression with whole numbers exact, so that factors of 1 and 0 vanish."""
     expression = sympy.S(expression)
+    if expression.has(sympy.zoo, sympy.oo, sympy.nan, sympy.I):
+        raise InputError(
+            "An expression in the model has no real value. Look for a division by zero, or the "
+            "logarithm or root of a number that is not positive."
+        )
     floats = expression.atoms(sympy.Float)
     return expression.xreplace({it: sympy.Integer(it) for it in floats if float(it).is_integer()})
 

@@ -1,0 +1,67 @@
+"""The examples in the README and the docs run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+import sirlib
+from sirlib.cli import main
+from sirlib.demo import demo_cases
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = [
+        shlex.split(line, comments=True) for it in blocks(page, "sh") for line in it.splitlines()
+    ]
+    return [words[1:] for words in lines if words and Path(words[0]).name == "sirlib"]
+
+
+@pytest.mark.filterwarnings("ignore::sirlib.FitWarning")
+@pytest.mark.parametrize(
+    "page", [it for it in PAGES if blocks(it, "python") or commands(it)], ids=lambda it: it.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cases = demo_cases()[:92]
+    cases.to_csv("cases.csv")
+    pd.concat({"North": cases[:30]}, names=["region"]).to_csv("regions.csv")
+    pd.concat({"Kärnten": cases}, names=["Bundesland"]).rename("AnzahlFaelle").to_csv(
+        "timeline.csv"
+    )
+    for arguments in commands(page):
+        assert main(arguments + ["--samples", "200"] * (arguments[0] == "fit")) == 0
+    namespace = {}
+    for block in blocks(page, "python"):
+        exec(block, namespace)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda it: it.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings
+            ]
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert [name for name in sirlib.__all__ if f"`{name}`" not in text] == []
+    assert all(getattr(sirlib, name) for name in sirlib.__all__)
