@@ -1,6 +1,5 @@
 """The same likelihood in filterpy and JAX, each written as its users would."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 
@@ -12,7 +11,6 @@ from filterpy.kalman import ExtendedKalmanFilter
 from benchmarks.problem import GAMMA, NOISE, START_VARIANCES, STEPS
 
 jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_num_cpu_devices", os.cpu_count())  # lets a batch be split over the cores
 
 DT = 1 / STEPS
 

@@ -102,6 +102,7 @@ axes[1].set_yscale("log")
 axes[1].set_yticks(ticks, labels=map(str, ticks))
 axes[1].set_ylim(axes[0].get_ylim())
 axes[1].minorticks_off()
+axes[2].set_ylim(0.5, 1.02)
 axes[2].legend(loc="lower left")
 for ax, level in zip(axes, [1, 1, 0.9], strict=True):
     ax.axhline(level, color="black", linestyle=":", linewidth=0.8)

@@ -121,8 +121,10 @@ def _open(executor: Executor | str | None, jobs: int) -> Iterator[Executor]:
         pool = loky.ProcessPoolExecutor(workers, timeout=30, env=threads)
         try:
             yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
+        except BaseException:
+            pool.shutdown(kill_workers=True)  # Ctrl-C should not wait for running fits
+            raise
+        pool.shutdown()
     else:
         yield executor
 
