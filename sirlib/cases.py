@@ -195,9 +195,10 @@ def _doubts(fit: Fit) -> Iterator[str]:
     (reports,) = fit.reports.values()
     if {"S", "Re"} <= set(fit.model.variables):
         table = fit.states(at="map", quantiles=[0.5]).groupby("variable")["q50"]
-        susceptible, re = (table.get_group(name).to_numpy() for name in ("S", "Re"))
+        susceptible, ill, re = (table.get_group(it).to_numpy() for it in ("S", "I", "Re"))
         scarce = susceptible < 0.1
-        stalled = (re < 0.1) & (susceptible > 0.3)
+        # Re near 0 is no surprise in the last days of an outbreak that reached everyone.
+        stalled = (re < 0.1) & ((susceptible > 0.3) | (ill > 0.05 * ill.max()))
         if stalled.sum() >= 7:
             yield (
                 f"Re is near 0 on {stalled.sum()} days, from "
