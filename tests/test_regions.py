@@ -46,9 +46,10 @@ def finished(folder):
 
 def wait_until(condition):
     deadline = time.monotonic() + 300
-    while not condition():
+    while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+    return result
 
 
 @pytest.fixture(scope="module")
@@ -101,8 +102,7 @@ def test_dask_gives_the_same_results_with_a_worker_killed_midway(source, local, 
             return [it.pid for it in cluster.workers.values() if it.worker_address in addresses]
 
         def kill_a_busy_worker():
-            wait_until(lambda: finished(tmp_path) and busy())
-            killed.append(busy()[0])
+            killed.append(wait_until(lambda: finished(tmp_path) and busy())[0])
             os.kill(killed[0], signal.SIGKILL)
 
         killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
