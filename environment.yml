@@ -17,10 +17,10 @@ dependencies:
   - jupyterlab>=4.2
   - jupytext>=1.16.4
   - lazy-loader>=0.4
+  - llvmlite>=0.45
   - loky>=3.5
   - matplotlib>=3.9
   - mypy>=1.15
-  - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1.3
   - pandas>=2.2.2

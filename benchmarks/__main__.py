@@ -11,7 +11,7 @@ from llvmlite import binding
 sys.path.insert(0, str(Path(__file__).parents[1] / "notebooks"))
 os.environ["JAX_NUM_CPU_DEVICES"] = str(os.cpu_count())  # lets pmap split a batch over the cores
 
-libraries = ", ".join(f"{it} {version(it)}" for it in ("numba", "jax", "blackjax", "filterpy"))
+libraries = ", ".join(f"{it} {version(it)}" for it in ("llvmlite", "jax", "blackjax", "filterpy"))
 print(f"{os.cpu_count()} cores ({binding.get_host_cpu_name()}), {libraries}")
 # Resources go first: a child's peak memory is counted from its parent's size, and JAX is large.
 for part in sys.argv[1:] or ["resources", "likelihood", "posterior"]:

@@ -68,7 +68,7 @@ def measure() -> pd.DataFrame:
             "first fit, with compilation": fit("year", 8000, "once"),
             "first fit, cached kernels": fit("year", 8000, "once"),
             "warm fit": fit("year", 8000),
-            "warm fit, 1 thread": fit("year", 8000, NUMBA_NUM_THREADS="1"),
+            "warm fit, 1 thread": fit("year", 8000, SIRLIB_THREADS="1"),
             "10 × the days": fit("decade", 8000),
             "10 × the samples": fit("year", 80_000),
             "500,000 samples": fit("year", 500_000),

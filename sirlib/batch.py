@@ -115,7 +115,7 @@ def _open(executor: Executor | str | None, jobs: int) -> Iterator[Executor]:
 
         workers = min(loky.cpu_count(), jobs)
         threads = {
-            "NUMBA_NUM_THREADS": str(loky.cpu_count() // workers),
+            "SIRLIB_THREADS": str(loky.cpu_count() // workers),
             "OPENBLAS_NUM_THREADS": "1",
         }
         pool = loky.ProcessPoolExecutor(workers, timeout=30, env=threads)

@@ -8,21 +8,24 @@ x ← x + P Cᵀ v / s and P ← P − P Cᵀ C P / s.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 
-import numba
+import loky
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaln
 
+from sirlib.errors import InputError
 from sirlib.grid import Grid
 from sirlib.kernel.cache import kernel_for
-from sirlib.kernel.lanes import WIDTH
-from sirlib.model import Model, total_of
+from sirlib.kernel.machine import WIDTH
+from sirlib.model import Model
 
 _LEAST_BLOCKS = 8  # for less, waking a thread costs more than it saves
+_cores = cache(loky.cpu_count)
 
 
 @dataclass(frozen=True)
@@ -51,18 +54,17 @@ def log_likelihood(
 
     Parameters are numbers or 1-D arrays. Those left out take the model's default values.
     """
-    kernel = kernel_for(model, record=False)
+    kernel = _on_grid(model, grid, record=False)
     blocks, count = _pack(model, parameters)
-    scores, no_history = np.empty((len(blocks), WIDTH)), np.empty((0, 0, 0, 0))
-    threads = threads or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    data = grid.reports, grid.closes, grid.inputs, model.steps_per_day
+    scores, no_history = np.empty((len(blocks), WIDTH)), np.empty(0)
+    threads = threads or _usual_threads()
     # Threads take work as they come free, so that a busy core does not hold up the rest.
     size = _LEAST_BLOCKS * max(len(blocks) // (_LEAST_BLOCKS * 16 * threads), 1)
     starts = iter(range(0, len(blocks), size))
 
     def work() -> None:
         for start in starts:
-            kernel(blocks[start : start + size], *data, scores[start : start + size], no_history)
+            kernel(blocks[start : start + size], scores[start : start + size], no_history)
 
     helpers = min(threads, len(blocks) // size) - 1
     others = [_pool(os.getpid(), threads).submit(work) for _ in range(helpers)]
@@ -79,16 +81,8 @@ def run(model: Model, grid: Grid, parameters: Mapping[str, ArrayLike]) -> Filter
     triangle = size * (size + 1) // 2
     edges = np.cumsum([size, triangle, size, triangle, 2 * streams])
     history = np.empty((len(blocks), days, edges[-1] + size * size, WIDTH))
-    history[:, :, edges[-2] : edges[-1]] = np.nan
-    before = np.tile(np.eye(size), (days, 1, 1))
-    for k, name in enumerate(model.observed):
-        if total_of(name) in model.states:
-            before[1:][grid.closes[:-1, k], model.states.index(total_of(name))] = 0
-    history[:, :, edges[-1] :] = before.reshape(days, -1, 1)
     scores = np.empty((len(blocks), WIDTH))
-    kernel_for(model, record=True)(
-        blocks, grid.reports, grid.closes, grid.inputs, model.steps_per_day, scores, history
-    )
+    _on_grid(model, grid, record=True)(blocks, scores, history)
 
     history = history.transpose(0, 3, 1, 2).reshape(-1, days, history.shape[2])[:count]
     parts = np.split(history, edges, axis=2)
@@ -100,10 +94,34 @@ def run(model: Model, grid: Grid, parameters: Mapping[str, ArrayLike]) -> Filter
         predicted_covariances=np.take(parts[1], square, axis=2),
         filtered_means=parts[2],
         filtered_covariances=np.take(parts[3], square, axis=2),
-        transitions=parts[5].reshape(count, days, size, size).swapaxes(2, 3),
+        transitions=parts[5].reshape(count, days, size, size),
         innovations=parts[4][..., 0::2],
         innovation_variances=parts[4][..., 1::2],
     )
+
+
+def _on_grid(model: Model, grid: Grid, record: bool) -> Callable[..., None]:
+    """The kernel as a function of blocks of parameters, and the scores and history to fill."""
+    kernel = kernel_for(model, record)
+    table = np.hstack([grid.reports, gammaln(grid.reports + 1), grid.closes, grid.inputs])
+    table = np.ascontiguousarray(table, float)
+    # The kernel checks no bounds.
+    if table.shape[1] != 3 * len(model.observed) + len(model.inputs) or not len(table):
+        raise InputError("The grid does not fit this model. Make it with lay_out(model, ...).")
+
+    def call(*arrays: np.ndarray) -> None:
+        if vectors := len(arrays[0]):
+            kernel(*(it.ctypes.data for it in (*arrays, table)), vectors, len(table))
+
+    return call
+
+
+def _usual_threads() -> int:
+    if not (chosen := os.environ.get("SIRLIB_THREADS")):
+        return _cores()
+    if not (chosen.isdecimal() and int(chosen) > 0):
+        raise InputError(f"SIRLIB_THREADS is {chosen!r}. Set it to 1 or more, or unset it.")
+    return int(chosen)
 
 
 def _pack(model: Model, parameters: Mapping[str, ArrayLike]) -> tuple[np.ndarray, int]:

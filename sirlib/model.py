@@ -102,8 +102,7 @@ class Model:
         self._check_parts()
         self._check_names()
         # Replacing one part of a model often leaves parameters that nothing uses.
-        used = {name for _, text in self._expressions() for name in names_in(text)}
-        kept = {name: value for name, value in self.parameters.items() if name in used}
+        kept = {name: value for name, value in self.parameters.items() if self.uses(name)}
         object.__setattr__(self, "parameters", kept)
 
     def extend(self, **changes: Any) -> "Model":
@@ -140,6 +139,10 @@ class Model:
         """The daily series that drive the model: covariates and day-of-week factors."""
         factors = (weekday_of(name) for name, stream in self.observed.items() if stream.weekday)
         return (*self.covariates, *factors)
+
+    def uses(self, name: str) -> bool:
+        """Whether any expression mentions the name."""
+        return any(name in names_in(text) for _, text in self._expressions())
 
     def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """A value for every parameter, in order: the one given, or else the model's default."""

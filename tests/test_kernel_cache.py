@@ -8,7 +8,7 @@ from scipy import stats
 
 from sirlib import Model, Observation, ekf
 from sirlib.grid import lay_out
-from sirlib.kernel import cache, source
+from sirlib.kernel import cache, loops
 
 MODEL = Model(
     compartments={"A": 1},
@@ -28,7 +28,7 @@ def score(model=MODEL):
 
 
 def forbid_generating(monkeypatch):
-    monkeypatch.setattr(source, "generate", lambda *_: pytest.fail("the cache was not used"))
+    monkeypatch.setattr(loops, "generate", lambda *_: pytest.fail("the cache was not used"))
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_a_cache_folder_that_cannot_be_made(tmp_path, monkeypatch):
 def test_a_damaged_entry_is_replaced(entry, damage, monkeypatch):
     content = bytearray(entry.read_bytes())
     content[len(content) // 2] ^= 1
-    content = content[:1000] if damage == "cut" else content
+    content = content[:500] if damage == "cut" else content
     entry.write_bytes(content)
     assert score() == EXACT
     assert entry.read_bytes() != content
@@ -119,6 +119,6 @@ def test_racing_processes_leave_one_good_entry(folder, monkeypatch):
     for racer in racers:
         print(file=racer.stdin, flush=True)
     assert [float(racer.communicate()[0]) for racer in racers] == [EXACT] * 3
-    assert [path.suffix for path in folder.iterdir()] == [".zip"]
+    assert [path.suffix for path in folder.iterdir()] == [".kernel"]
     forbid_generating(monkeypatch)
     assert score() == EXACT

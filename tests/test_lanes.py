@@ -1,6 +1,6 @@
+import operator
 from functools import cache
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,18 +9,36 @@ from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
-from sirlib.kernel import lanes
-from sirlib.kernel.lanes import WIDTH, load, store
+from sirlib.kernel import functions, machine
+from sirlib.kernel.lanes import Tape
+from sirlib.kernel.machine import INTEGER, WIDTH
+from sirlib.kernel.schedule import schedule
+
+
+def compiled(assignments, rows):
+    """Carries out the assignments on each block of an array (block, row, lane), in place."""
+    function = machine.Function()
+    builder, (array, *_, blocks, _) = function.builder, function.arguments
+    with function.counting(blocks) as block:
+        first = builder.gep(array, [builder.mul(block, INTEGER(rows))])
+
+        def where(place):
+            return builder.gep(first, [INTEGER(place.detail[1])])
+
+        function.run((line, where) for line in schedule(assignments))
+    kernel = machine.link(function.compile())
+    return lambda array: kernel(array.ctypes.data, 0, 0, 0, len(array), 0)
+
+
+def lgamma(x):
+    stirling, divisor = functions.split_lgamma(x)
+    return stirling - functions.log(divisor)
 
 
 @cache
 def vectorised(name):
-    function = getattr(lanes, name)
-
-    @numba.njit(error_model="numpy")
-    def in_place(rows):
-        for row in range(len(rows)):
-            store(rows, row, (function(load(rows, row)),))
+    x = Tape().place("work", 0)
+    in_place = compiled({x: (lgamma if name == "lgamma" else getattr(functions, name))(x)}, 1)
 
     def apply(values):
         rows = np.resize(np.asarray(values, float), (-(-len(values) // WIDTH), WIDTH))
@@ -70,3 +88,27 @@ def test_mantissa_and_exponent_rebuild_the_number(x):
     mantissa, exponent = vectorised("mantissa")([x])[0], vectorised("exponent")([x])[0]
     assert 1 <= mantissa < 2
     assert np.ldexp(mantissa, int(exponent)) == x
+
+
+OPERAND = st.integers(0, 40)
+OPERATION = st.sampled_from([operator.add, operator.sub, operator.mul, lambda x, y: -x])
+
+
+@given(
+    st.lists(st.tuples(OPERATION, OPERAND, OPERAND), max_size=12),
+    st.dictionaries(st.integers(0, 3), OPERAND, min_size=1),
+)
+def test_assignments_happen_all_at_once(program, targets):
+    """With small whole numbers, so that folding and fusing must give the exact answer."""
+    tape, numbers = Tape(), [0, 1, -1, 2]
+    array = np.random.default_rng(0).integers(-1, 3, (2, 4, WIDTH)).astype(float)
+    noted = [*(tape.place("work", k) for k in range(4)), *map(tape.lanes, numbers)]
+    plain = [*array.swapaxes(0, 1).copy(), *numbers]
+    for operation, *operands in program:
+        for values in (noted, plain):
+            values.append(operation(*(values[it % len(values)] for it in operands)))
+    expected = array.copy()
+    for row, source in targets.items():
+        expected[:, row] = plain[source % len(plain)]
+    compiled({noted[row]: noted[it % len(noted)] for row, it in targets.items()}, 4)(array)
+    assert_array_equal(array, expected)

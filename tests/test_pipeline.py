@@ -137,7 +137,7 @@ def test_the_lists_of_source_files_are_complete():
     assert imported_by("import paper.synthetic") <= listed("model_code")
     # Fit's methods for states and forecasts import these, but fitting calls none of them.
     idle = {paths.ROOT / "sirlib/states.py", paths.ROOT / "sirlib/smoother.py"}
-    assert imported_by("import paper.fits, sirlib.kernel.source") - fitting <= idle
+    assert imported_by("import paper.fits, sirlib.kernel.loops") - fitting <= idle
     drawing = imported_by("from paper import displays, fits, panels, results, run")
     assert drawing <= fitting | listed("drawing_code")
     assert imported_by("import paper.comparison") <= listed("comparison")

@@ -10,7 +10,7 @@ import loky
 def pool() -> Executor:
     """A process for each core, with one thread each. It stays warm between calls."""
     return loky.get_reusable_executor(
-        timeout=60, env={"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        timeout=60, env={"SIRLIB_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     )
 
 

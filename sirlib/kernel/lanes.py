@@ -1,245 +1,113 @@
-"""A Numba type that holds one number for each of several particles.
+"""Arithmetic that is noted down, not carried out.
 
-Arithmetic on it is LLVM vector arithmetic. So the generated filter reads as scalar code, and is
-vectorised across particles whatever the model.
-LLVM would call exp and log once for each lane, so they are written out here as polynomials.
+`Lanes` stands for one number in each of several particles. Formulas written with it read as scalar
+code, and become vector instructions whatever the model. Nothing is noted twice, and terms that
+are known to be 0 or 1 vanish, so dense algebra on a sparse model costs only what it must.
 """
 
-import math
-import operator
-from collections.abc import Callable
-from typing import Any
-
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
-
-_REALS = ir.VectorType(ir.DoubleType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(64), WIDTH)
-# Multiply-adds may fuse, but NaN and infinity must survive: they mark impossible parameters.
-_FLAGS = ("contract",)
-_LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-
-
-class LanesType(types.Type):
-    """WIDTH doubles."""
-
-
-LANES = LanesType("Lanes")
-
-
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: LanesType) -> None:
-        super().__init__(manager, numba_type, _REALS)
-
-
-def _real(value: float) -> ir.Constant:
-    return ir.Constant(_REALS, [float(value)] * WIDTH)
-
-
-def _bits(value: int) -> ir.Constant:
-    return ir.Constant(_BITS, [value] * WIDTH)
-
-
-def _define(function: Any, emit: Callable[..., ir.Value], arity: int) -> Any:
-    """Teach Numba that `function` of lanes or numbers is `emit(builder, *vectors)`."""
-    is_operator = function.__module__ == "_operator"
-
-    def result(*arguments: types.Type) -> LanesType | None:
-        return LANES if LANES in arguments or not is_operator else None
-
-    def lower(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        vectors = []
-        for value, kind in zip(arguments, signature.args, strict=True):
-            if kind != LANES:
-                value = context.cast(builder, value, kind, types.float64)
-                value = builder.insert_element(_real(0), value, ir.IntType(32)(0))
-                everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH)
-                value = builder.shuffle_vector(value, value, everywhere)
-            vectors.append(value)
-        return emit(builder, *vectors)
-
-    typer = (lambda x: result(x)) if arity == 1 else (lambda x, y: result(x, y))
-    type_callable(function)(lambda context: typer)
-    number = types.Number
-    pairs = [(LanesType, LanesType), (LanesType, number), (number, LanesType), (number, number)]
-    kinds = [(LanesType,), (number,)] if arity == 1 else pairs
-    for kind in kinds[:-1] if is_operator else kinds:
-        lower_builtin(function, *kind)(lower)
-    return function
-
-
-def _function(emit: Callable[..., ir.Value]) -> Any:
-    """Decorator: makes an emitter of LLVM code callable, without its builder, from a kernel."""
-    return _define(emit, emit, emit.__code__.co_argcount - 1)
-
-
-def _llvm(builder: ir.IRBuilder, name: str, *arguments: ir.Value) -> ir.Value:
-    kind = ir.FunctionType(_REALS, [_REALS] * len(arguments))
-    callee = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(callee, arguments)
-
-
-def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: list[float]) -> ir.Value:
-    total = _real(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = _llvm(builder, "fmuladd", total, x, _real(coefficient))
-    return total
-
-
-for _operator, _instruction in (
-    ("add", "fadd"),
-    ("sub", "fsub"),
-    ("mul", "fmul"),
-    ("truediv", "fdiv"),
-):
-    _define(
-        getattr(operator, _operator),
-        lambda builder, x, y, name=_instruction: getattr(builder, name)(x, y, flags=_FLAGS),
-        arity=2,
-    )
-_define(operator.neg, lambda builder, x: builder.fneg(x, flags=_FLAGS), arity=1)
-
-
-@_function
-def lanes(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """The same number in every lane."""
-    return x
-
-
-@_function
-def sqrt(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    return _llvm(builder, "sqrt", x)
-
-
-@_function
-def sin(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    return _llvm(builder, "sin", x)
-
-
-@_function
-def cos(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    return _llvm(builder, "cos", x)
-
-
-@_function
-def maximum(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-    """The larger, or NaN if y is."""
-    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
-
-
-@_function
-def minimum(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-    """The smaller, or NaN if y is."""
-    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
-
-
-@_function
-def heaviside(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    return builder.select(builder.fcmp_ordered(">", x, _real(0)), _real(1), _real(0))
-
-
-@_function
-def mantissa(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """m in [1, 2), where x = m 2^e."""
-    fraction = builder.and_(builder.bitcast(x, _BITS), _bits(2**52 - 1))
-    return builder.bitcast(builder.or_(fraction, _bits(1023 << 52)), _REALS)
-
-
-@_function
-def exponent(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """e, where x = m 2^e. NaN unless x is positive and finite."""
-    field = builder.lshr(builder.bitcast(x, _BITS), _bits(52))
-    # Placed in the fraction of 2^52, an integer becomes a double without a slow conversion.
-    shifted = builder.bitcast(builder.or_(field, _bits((1023 + 52) << 52)), _REALS)
-    usable = builder.and_(
-        builder.fcmp_ordered(">", x, _real(0)), builder.fcmp_ordered("<", x, _real(math.inf))
-    )
-    return builder.select(usable, builder.fsub(shifted, _real(2**52 + 1023)), _real(math.nan))
-
-
-@_function
-def log(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """From the series of artanh, on a mantissa moved to [√½, √2)."""
-    m = mantissa(builder, x)
-    high = builder.fcmp_ordered(">", m, _real(math.sqrt(2)))
-    m = builder.select(high, builder.fmul(m, _real(0.5)), m)
-    e = builder.fadd(exponent(builder, x), builder.select(high, _real(1), _real(0)))
-    s = builder.fdiv(builder.fsub(m, _real(1)), builder.fadd(m, _real(1)))
-    series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * k + 1) for k in range(10)])
-    value = _llvm(builder, "fmuladd", e, _real(math.log(2)), builder.fmul(s, series))
-    return builder.select(builder.fcmp_ordered("==", x, _real(0)), _real(-math.inf), value)
-
-
-@_function
-def exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """2^n exp(r) with |r| ≤ log(2)/2, and Taylor's series for exp(r)."""
-    x = minimum(builder, _real(710), maximum(builder, _real(-709), x))  # these give inf and 0
-    rounder = _real(1.5 * 2**52 + 1023)  # adding it leaves n + 1023 in the lowest bits
-    biased = _llvm(builder, "fmuladd", x, _real(1 / math.log(2)), rounder)
-    n = builder.fsub(biased, rounder)
-    r = _llvm(builder, "fmuladd", n, _real(-_LOG2_HIGH), x)
-    r = _llvm(builder, "fmuladd", n, _real(-_LOG2_LOW), r)
-    power = builder.bitcast(builder.shl(builder.bitcast(biased, _BITS), _bits(52)), _REALS)
-    return builder.fmul(power, _polynomial(builder, r, [1 / math.factorial(k) for k in range(13)]))
-
-
-@_function
-def lgamma(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """For positive x, by Stirling's series at x + 6. The error is below 1e-10."""
-    z = builder.fadd(x, _real(6))
-    inverse = builder.fdiv(_real(1), z)
-    series = _polynomial(
-        builder, builder.fmul(inverse, inverse), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680]
-    )
-    rest = _llvm(
-        builder, "fmuladd", series, inverse, builder.fsub(_real(math.log(2 * math.pi) / 2), z)
-    )
-    stirling = _llvm(builder, "fmuladd", builder.fsub(z, _real(0.5)), log(builder, z), rest)
-    rising = _polynomial(builder, x, [0, 120, 274, 225, 85, 15, 1])  # x (x + 1) ... (x + 5)
-    return builder.fsub(stirling, log(builder, rising))
-
-
-def _rows(
-    context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any, count: int
-) -> list[Any]:
-    data = arguments[0]
-    if isinstance(signature.args[0], types.Array):
-        data = context.make_array(signature.args[0])(context, builder, data).data
-    first = builder.gep(builder.bitcast(data, _REALS.as_pointer()), [arguments[1]])
-    return [builder.gep(first, [ir.IntType(64)(offset)]) for offset in range(count)]
-
-
-@intrinsic(prefer_literal=True)
-def reserve(typing_context: Any, rows: Any) -> Any:
-    """Room on the stack for a constant number of rows."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        return cgutils.alloca_once(builder, _REALS, size=rows.literal_value)
-
-    return types.CPointer(LANES)(rows), emit
-
-
-@intrinsic
-def load(typing_context: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous array whose last axis has length WIDTH. Bounds are not checked."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        return builder.load(_rows(context, builder, signature, arguments, 1)[0], align=8)
-
-    return LANES(array, types.int64), emit
-
-
-@intrinsic
-def store(typing_context: Any, array: Any, row: Any, values: Any) -> Any:
-    """Writes a tuple of lanes to consecutive rows."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
-        for offset, place in enumerate(_rows(context, builder, signature, arguments, len(values))):
-            builder.store(builder.extract_value(arguments[2], offset), place, align=8)
-
-    return types.none(array, types.int64, values), emit
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, Union
+
+Operand = Union["Lanes", float]
+
+
+@dataclass(eq=False, frozen=True)
+class Lanes:
+    """The result of an operation, which `sirlib.kernel.machine` knows how to carry out.
+
+    Attributes:
+        detail: The value of a number, or the place of a load.
+        order: Operands come before their results.
+        steady: It depends on parameters alone, so once for each particle is enough.
+    """
+
+    tape: "Tape" = field(repr=False)
+    operation: str
+    operands: tuple["Lanes", ...] = field(repr=False)
+    detail: Any
+    order: int
+    steady: bool
+
+    def apply(self, operation: str, *others: Operand) -> "Lanes":
+        """The operation on this and any further operands."""
+        operands = (self, *map(self.tape.lanes, others))
+        return self.tape.note(operation, operands, None, all(it.steady for it in operands))
+
+    def choose(self, comparison: str, other: Operand, then: Operand, otherwise: Operand) -> "Lanes":
+        """`then` where this compares so with `other`, as "<", ">" or "==". NaN never does."""
+        return self.apply(comparison, other, then, otherwise)
+
+    def equals(self, number: float) -> bool:
+        """Whether this is known to be that number."""
+        return self.operation == "number" and self.detail == number
+
+    def _signed(self) -> tuple[int, "Lanes"]:
+        negative = self.operation == "fneg" or (self.operation == "number" and self.detail < 0)
+        return (-1, -self) if negative else (1, self)
+
+    def __neg__(self) -> "Lanes":
+        if self.operation == "number":
+            return self.tape.lanes(-self.detail)
+        return self.operands[0] if self.operation == "fneg" else self.apply("fneg")
+
+    def __add__(self, other: Operand) -> "Lanes":
+        x, y = sorted([self, self.tape.lanes(other)], key=lambda it: it.order)
+        if x.operation == y.operation == "number":
+            return self.tape.lanes(x.detail + y.detail)
+        if x.equals(0) or y.equals(0):
+            return y if x.equals(0) else x
+        (sign, x), (other_sign, y) = x._signed(), y._signed()
+        if sign != other_sign:
+            return x.apply("fsub", y) if sign > 0 else y.apply("fsub", x)
+        return x.apply("fadd", y) if sign > 0 else -x.apply("fadd", y)
+
+    def __mul__(self, other: Operand) -> "Lanes":
+        (sign, x), (other_sign, y) = self._signed(), self.tape.lanes(other)._signed()
+        x, y = sorted([x, y], key=lambda it: it.order)
+        if x.operation == y.operation == "number":
+            size = self.tape.lanes(x.detail * y.detail)
+        elif x.equals(0) or y.equals(1):
+            size = x
+        elif y.equals(0) or x.equals(1):
+            size = y
+        else:
+            size = x.apply("fmul", y)
+        return size if sign == other_sign else -size
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Operand) -> "Lanes":
+        return self + -other
+
+    def __rsub__(self, other: Operand) -> "Lanes":
+        return -self + other
+
+    def __truediv__(self, other: Operand) -> "Lanes":
+        return self.apply("fdiv", other)
+
+    def __rtruediv__(self, other: Operand) -> "Lanes":
+        return self.tape.lanes(other) / self
+
+
+class Tape:
+    """The operations of one kernel."""
+
+    def __init__(self) -> None:
+        self._noted: dict[Hashable, Lanes] = {}
+
+    def note(self, operation: str, operands: tuple[Lanes, ...], detail: Any, steady: bool) -> Lanes:
+        key = operation, operands, detail
+        if key not in self._noted:
+            self._noted[key] = Lanes(self, operation, operands, detail, len(self._noted), steady)
+        return self._noted[key]
+
+    def lanes(self, value: Operand) -> Lanes:
+        """The same number in every lane."""
+        if isinstance(value, Lanes):
+            return value
+        return self.note("number", (), float(value) + 0.0, True)  # adding turns −0 into 0
+
+    def place(self, array: str, row: Hashable) -> Lanes:
+        """Whatever a row of one of the kernel's arrays holds."""
+        return self.note("load", (), (array, row), array == "parameters")

@@ -77,7 +77,7 @@ class Results:
         from sirlib.report.page import render
 
         fit = self.fit
-        libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "numba")}
+        libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "llvmlite")}
         run = {
             "format": FORMAT_VERSION,
             "title": title,

@@ -1,0 +1,95 @@
+"""The filter's prediction, over a leg of several Euler steps at once.
+
+The mean goes forwards, and leaves behind each step's Jacobian A_k = D + Σ n ∇rᵀ and noise Q_k.
+The products M_k = A_last ⋯ A_k then go backwards, and the covariance moves once:
+
+    P ← M_first P M_firstᵀ + Σ_k M_(k+1) Q_k M_(k+1)ᵀ
+
+That is P ← A P Aᵀ + Q at every step, in fewer operations.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from sirlib.kernel.lanes import Lanes
+from sirlib.kernel.state import Assignments, Matrix, Sources, State, Vector, dot
+
+# A leg is written out in full, and runs slower once it outgrows the processor's caches.
+_MOST_STEPS, _MOST_WORK = 10, 600
+
+
+class _Step(NamedTuple):
+    diagonal: Vector
+    terms: Sequence[tuple[Vector, Vector]]  # n and ∇r
+    sources: Sources
+
+    def after(self, row: Vector) -> Vector:
+        """The row times this step's Jacobian."""
+        amounts = [(dot(direction, row), gradient) for direction, gradient in self.terms]
+        return {
+            j: sum((amount * it[j] for amount, it in amounts if j in it), self.diagonal[j] * value)
+            for j, value in row.items()
+        }
+
+
+def steps_in_leg(state: State) -> int:
+    """The most that divide a day evenly and keep the code small."""
+    work = len(state.pairs) * (len(state.formulas.noise) + len(state.formulas.terms))
+    most = min(max(_MOST_WORK // max(work, 1), 2), _MOST_STEPS)
+    return max(it for it in range(1, most + 1) if state.model.steps_per_day % it == 0)
+
+
+def predict(state: State) -> tuple[Assignments, Assignments]:
+    """One leg for the mean, and then for the covariance."""
+    forwards, steps = _forwards(state)
+    M: Matrix = state.identity
+
+    def backwards() -> Iterator[tuple[Sources, Matrix]]:
+        # Lazily, so that each M is used as it is made and few are in registers at once.
+        nonlocal M
+        for step in reversed(steps):
+            yield step.sources, M
+            M = {i: step.after(row) for i, row in M.items()}
+
+    noise = state.noise(backwards())
+    MP = {i: {j: dot(row, state.P[j]) for j in M} for i, row in M.items()}
+    covariance: Assignments = {
+        state.P[i][j]: sum((MP[i][k] * M[j][k] for k in M), noise[i, j]) for i, j in state.pairs
+    }
+    if state.record:
+        columns = {j: {k: state.transition[k][j] for k in M} for j in M}
+        covariance |= state.set_transition({i: {j: dot(M[i], columns[j]) for j in M} for i in M})
+    return forwards, covariance
+
+
+def _forwards(state: State) -> tuple[Assignments, list[_Step]]:
+    formulas, mean = state.formulas, state.x
+    outputs: Assignments = {}
+    steps = []
+
+    def keep(value: Lanes) -> Lanes:
+        if value.steady:
+            return value
+        outputs[row := state.tape.place("work", value)] = value
+        return row
+
+    for number in range(steps_in_leg(state)):
+        value = state.at(mean, state.steps + number)
+
+        def kept(vector: Vector, value: Callable[[Any], Lanes] = value) -> Vector:
+            return {name: keep(value(it)) for name, it in vector.items()}
+
+        terms = [(kept(it.direction), kept(it.gradient)) for it in formulas.terms if it.gradient]
+        sources = [(keep(value(variance)), direction) for variance, direction in formulas.noise]
+        steps.append(_Step(kept(formulas.diagonal), terms, sources))
+        sizes = [(value(it.size), it.direction) for it in formulas.terms]
+        mean = {
+            i: sum(
+                (size * value(n[i]) for size, n in sizes if i in n), value(formulas.diagonal[i]) * x
+            )
+            for i, x in mean.items()
+        }
+    outputs |= {state.x[i]: it for i, it in mean.items()}
+    if state.model.uses("t"):
+        outputs[state.steps] = state.steps + len(steps)
+    return outputs, steps

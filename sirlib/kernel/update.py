@@ -1,0 +1,81 @@
+"""The filter's update: scores one report, and learns from it."""
+
+import math
+
+from sirlib.kernel.functions import exp, exponent, log, mantissa, maximum, split_lgamma, sqrt
+from sirlib.kernel.lanes import Lanes, Operand
+from sirlib.kernel.state import Assignments, State, dot
+
+HUBER_LIMIT = 3  # standard deviations beyond which a count pulls the state no harder
+LEAST_COUNT_VARIANCE = 0.25  # so that a zero is not taken for an exact measurement
+LARGEST_DROP = 0.9  # share of a compartment that one update may remove
+
+
+def update(state: State, name: str) -> Assignments:
+    """The update for a report of this stream."""
+    model, formulas, value = state.model, state.formulas, state.at(state.x, state.steps)
+    stream, now = model.observed[name], formulas.now
+    expected, noise, sd = map(value, (now.expected(name), now(stream.noise), now(stream.sd)))
+    gradient: dict[str, Operand] = {
+        i: value(it) for i, it in formulas.gradient(now.expected(name)).items()
+    }
+    # P Cᵀ is slope × cross. A lone slope is cheaper to apply to the weights than to a column.
+    slope: Operand = 1
+    if len(gradient) == 1:
+        ((i, slope),) = gradient.items()
+        gradient = {i: 1}
+    cross = {i: state.tape.lanes(dot(gradient, row)) for i, row in state.P.items()}
+    spread = slope * slope * state.tape.lanes(dot(gradient, cross))
+    if stream.counts:
+        expected = maximum(1e-6, expected)
+        excess = spread + noise * noise * (expected * expected + spread) + sd * sd
+        variance = maximum(LEAST_COUNT_VARIANCE, expected) + excess
+    else:
+        variance = spread + value((now(stream.noise) * now.expected(name)) ** 2) + sd * sd
+    innovation, weight = state.table["report", name] - expected, 1 / variance
+    surprise = innovation * (innovation * weight)
+    if stream.outliers:
+        weight = weight / sqrt(maximum(1, surprise * HUBER_LIMIT**-2))
+    pull = innovation * weight * slope
+    if model.nonnegative:
+        # Only the mean is held back. The covariance must still learn, or it would outgrow it.
+        push, overshoot = pull * (-1 / LARGEST_DROP), state.tape.lanes(1)
+        for i in (i for i in model.compartments if i in formulas.live):
+            overshoot = maximum(cross[i] * push / maximum(1e-300, state.x[i]), overshoot)
+        pull = pull / overshoot
+
+    outputs: Assignments = {x: x + cross[i] * pull for i, x in state.x.items()}
+    for i, j in state.pairs:
+        outputs[state.P[i][j]] = state.P[i][j] - slope * slope * weight * cross[i] * cross[j]
+    # The report's probability is exp(−misfit / 2) / scale.
+    if stream.counts:
+        misfit, scale = _count_score(state, name, expected, excess)
+    else:
+        misfit, scale = surprise + math.log(2 * math.pi), sqrt(variance)
+    scale *= state.scale
+    return outputs | {
+        state.misfit: state.misfit + misfit,
+        state.scale: mantissa(scale),
+        state.twos: state.twos + exponent(scale),
+        **state.note_innovation(name, innovation, variance),
+    }
+
+
+def _count_score(state: State, name: str, mean: Lanes, excess: Lanes) -> tuple[Lanes, Lanes]:
+    """Misfit and scale of a negative binomial, mixed with a geometric for outliers."""
+    report, outliers = state.table["report", name], state.model.observed[name].outliers
+    size = 1 / maximum(1e-9, excess / (mean * mean))  # nearer to Poisson, rounding would show
+    share = 1 / (size + mean)
+    (upper, upper_divisor), (lower, lower_divisor) = split_lgamma(report + size), split_lgamma(size)
+    usual = upper - lower - state.table["log factorial", name]
+    usual += size * log(size * share) + report * log(mean * share)
+    if not outliers:
+        return -2 * usual, upper_divisor / lower_divisor
+    stop = 1 / (mean + 2)
+    wild = report * log(1 - stop)
+    weights = (1 - outliers) * lower_divisor / upper_divisor, outliers * stop
+    smaller = exp(-maximum(wild - usual, usual - wild))
+    total = wild.choose(
+        ">", usual, weights[0] * smaller + weights[1], weights[0] + weights[1] * smaller
+    )
+    return -2 * maximum(wild, usual), 1 / total
