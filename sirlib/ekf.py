@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import loky
 import numpy as np
@@ -24,7 +25,8 @@ from sirlib.kernel.cache import kernel_for
 from sirlib.kernel.machine import WIDTH
 from sirlib.model import Model
 
-_LEAST_BLOCKS = 8  # for less, waking a thread costs more than it saves
+# A thread's share. For less, waking it costs more than it saves; more would hold up Ctrl-C.
+_LEAST_BLOCKS, _MOST_BLOCKS = 8, 512
 _cores = cache(loky.cpu_count)
 
 
@@ -57,16 +59,19 @@ def log_likelihood(
     kernel = _on_grid(model, grid, record=False)
     blocks, count = _pack(model, parameters)
     scores, no_history = np.empty((len(blocks), WIDTH)), np.empty(0)
-    threads = threads or _usual_threads()
-    # Threads take work as they come free, so that a busy core does not hold up the rest.
-    size = _LEAST_BLOCKS * max(len(blocks) // (_LEAST_BLOCKS * 16 * threads), 1)
-    starts = iter(range(0, len(blocks), size))
+    threads = _thread_count(threads)
+    # Threads take shares as they come free. The shares shrink, so that all finish together.
+    edges = [0]
+    while (left := len(blocks) - edges[-1]) > 0:
+        size = _LEAST_BLOCKS * (1 + left // (_LEAST_BLOCKS * 3 * threads))
+        edges.append(edges[-1] + min(size, _MOST_BLOCKS))
+    shares = iter([slice(*it) for it in pairwise(edges)])
 
     def work() -> None:
-        for start in starts:
-            kernel(blocks[start : start + size], scores[start : start + size], no_history)
+        for share in shares:
+            kernel(blocks[share], scores[share], no_history)
 
-    helpers = min(threads, len(blocks) // size) - 1
+    helpers = min(threads, len(blocks) // _LEAST_BLOCKS) - 1
     others = [_pool(os.getpid(), threads).submit(work) for _ in range(helpers)]
     work()
     for other in others:
@@ -116,12 +121,12 @@ def _on_grid(model: Model, grid: Grid, record: bool) -> Callable[..., None]:
     return call
 
 
-def _usual_threads() -> int:
-    if not (chosen := os.environ.get("SIRLIB_THREADS")):
-        return _cores()
-    if not (chosen.isdecimal() and int(chosen) > 0):
-        raise InputError(f"SIRLIB_THREADS is {chosen!r}. Set it to 1 or more, or unset it.")
-    return int(chosen)
+def _thread_count(given: int | None) -> int:
+    name = "SIRLIB_THREADS" if given is None else "threads"
+    text = str((os.environ.get(name) or _cores()) if given is None else given)
+    if not (text.isdecimal() and int(text) > 0):
+        raise InputError(f"{name} is {text!r}. Set it to 1 or more, or leave it unset.")
+    return int(text)
 
 
 def _pack(model: Model, parameters: Mapping[str, ArrayLike]) -> tuple[np.ndarray, int]:

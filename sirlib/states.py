@@ -16,6 +16,7 @@ from scipy import stats
 from sirlib import ekf, smoother
 from sirlib.errors import InputError, choices
 from sirlib.grid import Grid
+from sirlib.kernel.machine import WIDTH
 from sirlib.model import Model
 from sirlib.simulation import advance, at_days, draw_reports, physical, spread
 
@@ -156,7 +157,7 @@ def forecast(
 
 
 def _runs(model: Model, grid: Grid, sets: pd.DataFrame) -> Iterator[ekf.Filtered]:
-    size = max(_SET_DAYS // len(grid.index) // ekf.WIDTH, 1) * ekf.WIDTH
+    size = max(_SET_DAYS // len(grid.index) // WIDTH, 1) * WIDTH
     for start in range(0, len(sets), size):
         run = ekf.run(model, grid, _repeated(sets[start : start + size], 1))
         if not np.isfinite(run.log_likelihood).all():

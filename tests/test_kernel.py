@@ -172,6 +172,8 @@ def test_a_bad_number_of_threads_is_named(threads, monkeypatch):
     monkeypatch.setenv("SIRLIB_THREADS", threads)
     with pytest.raises(InputError, match="SIRLIB_THREADS"):
         ekf.log_likelihood(PAPER, lay_out(PAPER, [3e-4]), VALUES)
+    with pytest.raises(InputError, match="threads is '-1'"):
+        ekf.log_likelihood(PAPER, lay_out(PAPER, [3e-4]), VALUES, threads=-1)
 
 
 # Vectors as wide as with AVX-512, which LLVM splits to fit any processor.
