@@ -79,7 +79,10 @@ def test_your_own_data_takes_a_file(output):
     assert "Re on 2024-03-14" in (output / "report.html").read_text(encoding="utf-8")
 
 
-def test_explore_draws_under_its_sliders(output):
+def test_explore_draws_under_its_sliders(output, monkeypatch):
+    monkeypatch.setattr(
+        "nbclient.output_widget.OutputWidget.send", lambda *_: pytest.fail("an echo can hang a run")
+    )
     executed = run.run("explore", {}).read_text(encoding="utf-8")
     assert executed.count('"model_name": "FloatLogSliderModel"') == 4
     assert "image/png" in executed

@@ -73,6 +73,8 @@ def run(notebook: str | Path, parameters: Mapping[str, Any]) -> Path:
     with (
         tempfile.TemporaryDirectory() as scratch,
         mock.patch.dict(os.environ, JUPYTER_PATH=scratch),
+        # Echoing a widget's output to the kernel can make nbclient miss the cell's end, and hang.
+        mock.patch("nbclient.output_widget.OutputWidget.sync_state"),
     ):
         _install_kernel(Path(scratch))
         nbformat.write(document, Path(scratch, executed.name))
