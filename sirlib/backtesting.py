@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from os import PathLike
@@ -23,6 +23,9 @@ from sirlib.grid import as_series, as_streams, label
 _DRAWS = 2000
 _LEAST_WEEKS = 4
 _WEEK = pd.Timedelta(days=7)
+_SCALES: dict[str, Any] = {"natural": np.asarray, "log": np.log1p}
+_KEYS = ["forecaster", "origin", "horizon"]
+_COLUMNS = [*_KEYS, "scale", "observed", "wis", "crps", "coverage50", "coverage90"]
 
 
 @dataclass(frozen=True)
@@ -170,44 +173,20 @@ def backtest(
         }
         for forecaster, weekly_draws in forecasts.items():
             for horizon, (draws, observed) in enumerate(zip(weekly_draws, future, strict=True), 1):
-                quantiles[forecaster, origin, horizon] = np.quantile(draws, scores.HUB_LEVELS)
-                key = {
-                    "forecaster": forecaster,
-                    "origin": origin,
-                    "horizon": horizon,
-                    "observed": observed,
-                }
-                for scale, change in (
-                    (("natural", np.asarray), ("log", np.log1p)) if observed >= 0 else ()
-                ):
-                    rows.append(
-                        key
-                        | {"scale": scale}
-                        | scores.score(change(draws), float(change(observed)))
-                    )
+                key = forecaster, origin, horizon
+                quantiles[key] = np.quantile(draws, scores.HUB_LEVELS)
+                row = dict(zip(_KEYS, key, strict=True), observed=observed)
+                for scale, change in _SCALES.items() if observed >= 0 else ():
+                    score = scores.score(change(draws), float(change(observed)))
+                    rows.append(row | {"scale": scale} | score)
     if failures:
         cause = next(iter(failures.values()))
         message = f"{len(failures)} of {len(dates)} origins failed. The first: {cause}"
         if not quantiles:
             raise InputError(message)
         warnings.warn(message, FitWarning, stacklevel=2)
-    table = pd.DataFrame(quantiles, scores.HUB_LEVELS).T.rename_axis(
-        ["forecaster", "origin", "horizon"]
-    )
+    table = pd.DataFrame(quantiles, scores.HUB_LEVELS).T.rename_axis(_KEYS)
     return Backtest(table.sort_index(), pd.DataFrame(rows, columns=_COLUMNS), failures)
-
-
-_COLUMNS: Sequence[str] = (
-    "forecaster",
-    "origin",
-    "horizon",
-    "scale",
-    "observed",
-    "wis",
-    "crps",
-    "coverage50",
-    "coverage90",
-)
 
 
 def _forecast(

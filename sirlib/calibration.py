@@ -22,7 +22,7 @@ from sirlib.priors import IndependentPrior, describe
 from sirlib.progress import progress_bar
 from sirlib.simulation import known_on
 
-MIN_SAMPLES, MAX_SAMPLES = 100, 5_000_000
+_MIN_SAMPLES, _MAX_SAMPLES = 100, 5_000_000
 
 
 def calibrate(
@@ -53,8 +53,8 @@ def calibrate(
         raise InputError(
             f"The model must be a sirlib.Model, such as sirlib.models.PAPER, not {model!r}."
         )
-    if not (isinstance(samples, Integral) and MIN_SAMPLES <= samples <= MAX_SAMPLES):
-        raise InputError(f"samples must be a whole number from {MIN_SAMPLES} to {MAX_SAMPLES:,}.")
+    if not (isinstance(samples, Integral) and _MIN_SAMPLES <= samples <= _MAX_SAMPLES):
+        raise InputError(f"samples must be a whole number from {_MIN_SAMPLES} to {_MAX_SAMPLES:,}.")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
     priors, fixed = _settle(model, priors or {}, fixed or {})

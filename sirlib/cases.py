@@ -19,7 +19,7 @@ from sirlib.grid import day_numbers, label, usual_interval
 from sirlib.model import Model
 from sirlib.priors import distribution
 
-DEFAULT_SAMPLES = 2000
+_DEFAULT_SAMPLES = 2000
 
 _SHARES = ("rho", "i0", "immune", "fatality")
 _POSITIVE = (
@@ -33,9 +33,8 @@ _POSITIVE = (
     "wobble_days",
     "clustering",
 )
-_LARGEST_STEP = (
-    0.04  # of a compartment's mean stay, which keeps Euler's bias in Re to a few percent
-)
+# Of a compartment's mean stay, which keeps Euler's bias in Re to a few percent.
+_LARGEST_STEP = 0.04
 
 
 def fit_cases(
@@ -49,7 +48,7 @@ def fit_cases(
     delay: int = 0,
     weekday: bool = True,
     covariates: Any = None,
-    samples: int = DEFAULT_SAMPLES,
+    samples: int = _DEFAULT_SAMPLES,
     seed: int = 0,
     progress: bool = True,
     warn: bool = True,

@@ -14,8 +14,8 @@ import pandas as pd
 from sirlib.errors import InputError, choices
 from sirlib.grid import MAX_DAYS, as_series, day_numbers, label, usual_interval
 
-KINDS = ("active", "new", "cumulative")
-MIN_REPORTS = 5
+_KINDS = ("active", "new", "cumulative")
+_MIN_REPORTS = 5
 
 _NEIGHBOURS = 7  # reports on each side that show what is usual
 _ENOUGH_CASES = 12  # to begin estimating Re (Cori et al., 2013)
@@ -36,8 +36,8 @@ class Cleaned:
 
 def clean(cases: Any, kind: str, population: float) -> Cleaned:
     """Checks a series of counts, and deals with corrections, backlogs, gaps and unreported days."""
-    if kind not in KINDS:
-        raise InputError(f"The kind of count cannot be {kind!r}. {choices(kind, KINDS)}")
+    if kind not in _KINDS:
+        raise InputError(f"The kind of count cannot be {kind!r}. {choices(kind, _KINDS)}")
     if isinstance(cases, str | PathLike):
         raise InputError("Give the counts, not a file name: sirlib.read(path, column) reads them.")
     series = as_series(cases, "The series")
@@ -104,10 +104,10 @@ def _check(values: pd.Series, kind: str, population: float) -> None:
 
 
 def _check_enough(values: pd.Series) -> None:
-    if values.count() < MIN_REPORTS:
+    if values.count() < _MIN_REPORTS:
         raise InputError(
             f"Only {values.count()} usable reports are left and a fit needs at least "
-            f"{MIN_REPORTS}. Select a longer period, or check the column."
+            f"{_MIN_REPORTS}. Select a longer period, or check the column."
         )
     if not (values > 0).any():
         raise InputError(

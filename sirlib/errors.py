@@ -1,4 +1,4 @@
-"""What sirlib raises and warns with."""
+"""What sirlib raises and warns with, and the wording that messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -18,3 +18,8 @@ def choices(wrong: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(wrong), names, n=1)
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return f"{guess}The choices are: {', '.join(names) or 'none'}."
+
+
+def printable(text: str) -> str:
+    """Without control characters, by which text from a user's file could steer a terminal."""
+    return "".join(it if it.isprintable() else " " for it in text)

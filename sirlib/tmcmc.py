@@ -28,8 +28,8 @@ from sirlib.mixture import Mixture, fit_mixture
 LogLikelihood = Callable[[np.ndarray], np.ndarray]
 
 DEFAULT_PARTICLES = 8000
-MAX_STAGES = 300
-MAX_MOVES = 60
+_MAX_STAGES = 300
+_MAX_MOVES = 60
 # Moves stop when correlation with the resampled particles is below these.
 _STAGE_CORRELATION, _FINAL_CORRELATION = 0.15, 0.03
 _FITTED_POINTS, _REFIT_MOVES = 2000, 8
@@ -118,7 +118,7 @@ def sample(
     *,
     particles: int = DEFAULT_PARTICLES,
     seed: int = 0,
-    max_moves: int = MAX_MOVES,
+    max_moves: int = _MAX_MOVES,
     walks_only: bool = False,
     on_stage: Callable[[Stage], None] = lambda stage: None,
 ) -> Posterior:
@@ -135,9 +135,9 @@ def sample(
         stages: list[Stage] = []
         parents: list[np.ndarray] = []
         while exponent < 1:
-            if len(stages) == MAX_STAGES:
+            if len(stages) == _MAX_STAGES:
                 raise InputError(
-                    f"After {MAX_STAGES} stages the exponent is only {exponent:.3g}: the "
+                    f"After {_MAX_STAGES} stages the exponent is only {exponent:.3g}: the "
                     "likelihood is too sharp for the priors. Narrow them, or allow more noise."
                 )
             best = cloud.log_likelihood.max()

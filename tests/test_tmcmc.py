@@ -109,7 +109,7 @@ def test_an_unusable_likelihood_is_explained(log_likelihood, message):
 
 
 def test_stages_are_bounded(monkeypatch):
-    monkeypatch.setattr(tmcmc, "MAX_STAGES", 5)
+    monkeypatch.setattr(tmcmc, "_MAX_STAGES", 5)
     seen = []
     with pytest.raises(InputError, match=r"After 5 stages.*too sharp"):
         run(TARGETS["sharp"], 200, on_stage=seen.append)

@@ -10,7 +10,7 @@ from sirlib.cli import fit, read
 from sirlib.errors import InputError
 
 
-def build_parser() -> argparse.ArgumentParser:
+def _build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sirlib", description="Re(t) and forecasts from reported cases."
     )
@@ -26,7 +26,7 @@ def main(argv: list[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        args = build_parser().parse_args(argv)
+        args = _build_parser().parse_args(argv)
         status = args.run(args)
         sys.stdout.flush()
     except InputError as error:

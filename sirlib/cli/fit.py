@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sirlib.cli.population import population_of
-from sirlib.cli.read import add_selection_arguments, selection
-from sirlib.errors import InputError
+from sirlib.cli.read import add_selection_arguments, pairs, selection
+from sirlib.errors import InputError, printable
 
 _MOST_DAYS = 365
 
@@ -111,20 +111,11 @@ def _check_folder(out: Path, source: str | None) -> None:
 def _fit_options(args: argparse.Namespace) -> dict[str, Any]:
     from sirlib.expressions import number
 
-    def pairs(flag: str, example: str) -> dict[str, str]:
-        found: dict[str, str] = {}
-        for text in getattr(args, flag) or []:
-            name, equals, value = (part.strip() for part in text.partition("="))
-            if not equals:
-                raise InputError(f"--{flag} takes the form {example}, not {text!r}.")
-            if found.setdefault(name, value) != value:
-                raise InputError(f"--{flag} names {name} twice. Give it once.")
-        return found
-
+    fixed = pairs(args, "fix", "gamma=0.2")
     return {
         "model": _own_model(args.model) if ".py" in args.model else args.model,
-        "fixed": {name: number(value) for name, value in pairs("fix", "gamma=0.2").items()},
-        "priors": pairs("prior", "rho=uniform(0,1)"),
+        "fixed": {name: number(value) for name, value in fixed.items()},
+        "priors": pairs(args, "prior", "rho=uniform(0,1)"),
         "delay": args.delay,
         "weekday": not args.no_weekday,
         "seed": args.seed,
@@ -195,11 +186,11 @@ def _fit_many(args: argparse.Namespace, options: dict[str, Any], out: Path) -> i
     failed = table[table["status"] == "failed"]
     for row in table.dropna(subset="Re_q50").itertuples():
         print(
-            f"{_printable(row.region)}: Re on {row.date} is {row.Re_q50:.2f} ({row.Re_q05:.2f} to "
+            f"{printable(row.region)}: Re on {row.date} is {row.Re_q50:.2f} ({row.Re_q05:.2f} to "
             f"{row.Re_q95:.2f})"
         )
     for row in failed.itertuples():
-        print(_printable(f"sirlib: {row.region} failed: {row.message}"), file=sys.stderr)
+        print(printable(f"sirlib: {row.region} failed: {row.message}"), file=sys.stderr)
     if not isinstance(population, dict):
         _say(
             "Warning: Every region was given the same population. One that is too large changes "
@@ -215,12 +206,7 @@ def _fit_many(args: argparse.Namespace, options: dict[str, Any], out: Path) -> i
 
 def _say(text: str) -> None:
     print(
-        textwrap.fill(_printable(text), 100, subsequent_indent="  ")
+        textwrap.fill(printable(text), 100, subsequent_indent="  ")
         if sys.stdout.isatty()
-        else _printable(text)
+        else printable(text)
     )
-
-
-def _printable(text: str) -> str:
-    """Text from the user's file must not steer the terminal."""
-    return "".join(it if it.isprintable() else " " for it in text)

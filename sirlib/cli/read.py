@@ -36,14 +36,20 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
 
 def selection(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `sirlib.reading.read`."""
-    where: dict[str, str] = {}
-    for condition in args.where or []:
-        column, equals, value = condition.partition("=")
-        if not equals:
-            raise InputError(f"--where needs COLUMN=VALUE, not {condition!r}.")
-        if where.setdefault(column, value) != value:
-            raise InputError(f"--where names {column!r} twice. Give each column one value.")
+    where = pairs(args, "where", "COLUMN=VALUE")
     return {name: getattr(args, name) for name in _OPTIONS} | {"where": where}
+
+
+def pairs(args: argparse.Namespace, flag: str, example: str) -> dict[str, str]:
+    """The values of a repeatable NAME=VALUE flag, by name."""
+    found: dict[str, str] = {}
+    for text in getattr(args, flag) or []:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f"--{flag} takes the form {example}, not {text!r}.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"--{flag} names {name!r} twice. Give it one value.")
+    return found
 
 
 def _utf8(argument: str) -> str:

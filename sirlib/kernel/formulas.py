@@ -40,7 +40,7 @@ _PAIRWISE: Mapping[Any, Callable[[Lanes, Lanes], Lanes]] = {
 }
 
 
-class Term(NamedTuple):
+class _Term(NamedTuple):
     """One r_k, with n_k and ∇r_k by state."""
 
     size: Any
@@ -72,7 +72,7 @@ class Formulas:
         self.diagonal = {
             name: 1 + directions.get(_symbol(name), {}).pop(name, 0) for name in self.states
         }
-        self.terms = [Term(size, it, self.gradient(size)) for size, it in directions.items()]
+        self.terms = [_Term(size, it, self.gradient(size)) for size, it in directions.items()]
 
     def gradient(self, formula: Any) -> dict[str, Any]:
         """The slopes that are not 0."""

@@ -6,9 +6,9 @@ from sirlib.kernel.functions import exp, exponent, log, mantissa, maximum, split
 from sirlib.kernel.lanes import Lanes, Operand
 from sirlib.kernel.state import Assignments, State, dot
 
-HUBER_LIMIT = 3  # standard deviations beyond which a count pulls the state no harder
-LEAST_COUNT_VARIANCE = 0.25  # so that a zero is not taken for an exact measurement
-LARGEST_DROP = 0.9  # share of a compartment that one update may remove
+_HUBER_LIMIT = 3  # standard deviations beyond which a count pulls the state no harder
+_LEAST_COUNT_VARIANCE = 0.25  # so that a zero is not taken for an exact measurement
+_LARGEST_DROP = 0.9  # share of a compartment that one update may remove
 
 
 def update(state: State, name: str) -> Assignments:
@@ -29,17 +29,17 @@ def update(state: State, name: str) -> Assignments:
     if stream.counts:
         expected = maximum(1e-6, expected)
         excess = spread + noise * noise * (expected * expected + spread) + sd * sd
-        variance = maximum(LEAST_COUNT_VARIANCE, expected) + excess
+        variance = maximum(_LEAST_COUNT_VARIANCE, expected) + excess
     else:
         variance = spread + value((now(stream.noise) * now.expected(name)) ** 2) + sd * sd
     innovation, weight = state.table["report", name] - expected, 1 / variance
     surprise = innovation * (innovation * weight)
     if stream.outliers:
-        weight = weight / sqrt(maximum(1, surprise * HUBER_LIMIT**-2))
+        weight = weight / sqrt(maximum(1, surprise * _HUBER_LIMIT**-2))
     pull = innovation * weight * slope
     if model.nonnegative:
         # Only the mean is held back. The covariance must still learn, or it would outgrow it.
-        push, overshoot = pull * (-1 / LARGEST_DROP), state.tape.lanes(1)
+        push, overshoot = pull * (-1 / _LARGEST_DROP), state.tape.lanes(1)
         for i in (i for i in model.compartments if i in formulas.live):
             overshoot = maximum(cross[i] * push / maximum(1e-300, state.x[i]), overshoot)
         pull = pull / overshoot

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from sirlib import plots
 from sirlib.diagnostics import autocorrelation
+from sirlib.errors import printable
 from sirlib.fit import Fit
 from sirlib.report.results import Results
 
@@ -84,7 +85,7 @@ def small_multiples(regions: Mapping[str, pd.DataFrame]) -> bytes:
         )
         for place, (name, table) in enumerate(regions.items()):
             ax = plots.states(table, "Re", ax=figure.add_subplot(rows, columns, place + 1))
-            shown = "".join(it if it.isprintable() else " " for it in name)
+            shown = printable(name)
             ax.set_title(
                 shown if len(shown) <= 28 else f"{shown[:27]}…", fontsize=7.5, parse_math=False
             )
