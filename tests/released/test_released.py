@@ -15,7 +15,8 @@ import record
 import sirlib
 
 HERE = Path(__file__).parent
-RELEASE = json.loads((HERE / "1.1.0.json").read_text())
+RELEASE, LATEST = (json.loads((HERE / f"{each}.json").read_text()) for each in ("1.1.0", "1.2.0"))
+SIGNATURES = {f"sirlib:{name}": each for name, each in RELEASE["signatures"].items()}
 MODULES_OF_1_0 = (
     "backtesting batch calibration cases cleaning comparison coordinates demo diagnostics dynamics "
     "expressions files fit grid mixture model priors progress regions scores simulation states "
@@ -23,10 +24,21 @@ MODULES_OF_1_0 = (
 )
 
 
-@pytest.mark.parametrize(("name", "released"), RELEASE["signatures"].items())
-def test_every_call_that_worked_still_binds_the_same_way(name, released):
+def named(name):
     import_module("sirlib.smoother")
-    now = record.parameters(operator.attrgetter(name)(sirlib))
+    module, _, attribute = name.partition(":")
+    return operator.attrgetter(attribute)(import_module(module))
+
+
+def test_every_name_and_every_code_of_a_finding_is_still_there():
+    for name in LATEST["names"]:
+        named(name)
+    assert set(LATEST["codes"]) <= set(record.codes())
+
+
+@pytest.mark.parametrize(("name", "released"), [*SIGNATURES.items(), *LATEST["signatures"].items()])
+def test_every_call_that_worked_still_binds_the_same_way(name, released):
+    now = record.parameters(named(name))
     by_name = {each: (kind, default) for each, kind, default in now}
     positional = [each for each, kind, _ in released if kind == "POSITIONAL_OR_KEYWORD"]
     assert [each for each, _, _ in now[: len(positional)]] == positional
@@ -64,17 +76,30 @@ def test_names_that_the_released_notebooks_import():
 
 def test_every_flag_is_still_there():
     now = record.flags()
-    for command, flags in RELEASE["flags"].items():
+    for command, flags in (*RELEASE["flags"].items(), *LATEST["flags"].items()):
         assert set(flags) <= set(now[command])
 
 
 def test_the_result_files_keep_their_names_columns_and_keys():
-    released, now = RELEASE["files"], record.result_files()
-    assert set(released["names"]) <= set(now["names"])
-    for name, columns in released["columns"].items():
-        assert now["columns"][name][: len(columns)] == columns
-    for key, inner in released["run"].items():
-        assert set(inner) <= set(now["run"][key])
+    now = record.result_files()
+    for released in (RELEASE["files"], LATEST["files"]):
+        assert set(released["names"]) <= set(now["names"])
+        for name, columns in released["columns"].items():
+            assert now["columns"][name][: len(columns)] == columns
+        for key, inner in released["run"].items():
+            assert set(inner) <= set(now["run"][key])
+
+
+@pytest.mark.parametrize(("name", "released"), LATEST["fits"].items())
+def test_a_fit_of_format_3_gives_what_it_gave_also_when_saved_again(name, released, tmp_path):
+    sirlib.load(HERE / name).save(tmp_path / name)
+    now = record.answers(sirlib.load(tmp_path / name))
+    assert now["codes"] == released["codes"]
+    # A particle filter's draws, like a forecast's, may differ on another processor.
+    assert now["states"] == pytest.approx(released["states"], abs=0.05 if "part" in name else 1e-6)
+    for answer in ("forecast", "earlier", "continues", "nowcast"):
+        error = released[answer][1] * np.sqrt(2 / 1000)
+        assert now[answer] == pytest.approx(released[answer], abs=4 * error)
 
 
 @pytest.mark.parametrize(("name", "released"), RELEASE["fits"].items())
