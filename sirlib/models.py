@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sirlib.modelling.model import Drift, Model, Observation
+from sirlib.modelling.model import Default, Drift, Model, Observation
 
 #: Exactly the model of Robinson et al. Reports are active cases: shares of the population, or
 #: numbers of people if `population` is fixed at its size.
@@ -16,8 +16,9 @@ PAPER = Model(
     derived={"Re": "beta * S / gamma"},
     start_sd={"S": 1e-5, "I": 1e-5, "R": 1e-5},
     parameters={
-        **dict.fromkeys(["rho", "q_xi", "beta0", "i0"], "uniform(0, 1)"),
-        **{"gamma": 1 / 14, "q_eps": 0.05, "population": 1},
+        "rho": Default.of("uniform(0, 1)"),
+        **dict.fromkeys(["q_xi", "beta0", "i0"], "uniform(0, 1)"),
+        **{"gamma": Default.of(1 / 14), "q_eps": 0.05, "population": 1},
     },
 )
 
@@ -58,20 +59,20 @@ SIR = Model(
     nonnegative=True,
     steps_per_day=2,
     parameters={
-        "rho": "uniform(0, 1)",
+        "rho": Default.of("uniform(0, 1)"),
         # Light tails, or the outbreaks of a small region pass for wild swings in β.
-        "q_xi": "halfnormal(0.06)",
-        "beta0": "lognormal(0.1, 0.7)",
-        "i0": "loguniform(1e-9, 0.3)",
-        "q_eps": "lognormal(0.05, 1)",
-        "q_wobble": "halfnormal(0.05)",
-        "clustering": "gamma(1.5, 2)",
-        "q_trend": "halfnormal(0.02)",
-        "gamma": 1 / 14,
+        "q_xi": Default.of("halfnormal(0.06)"),
+        "beta0": Default.of("lognormal(0.1, 0.7)"),
+        "i0": Default.of("loguniform(1e-9, 0.3)"),
+        "q_eps": Default.of("lognormal(0.05, 1)"),
+        "q_wobble": Default.of("halfnormal(0.05)"),
+        "clustering": Default.of("gamma(1.5, 2)"),
+        "q_trend": Default.of("halfnormal(0.02)"),
+        "gamma": Default.of(1 / 14),
         "population": None,
         "immune": 0,
-        "earlier": 0,
-        "imports": 0.01,
+        "earlier": Default.of(0),
+        "imports": Default.of(0.01),
         "pull": PULL,
         "trend_days": 7,
         "wobble_days": 2,

@@ -52,12 +52,12 @@ _PATHS = {
     "surveillance.generation": "sirwatch.components.generation",
     "surveillance.outlook": "sirwatch.forecasting.outlook",
     "surveillance.pace": "sirwatch.fitting.volatility",
-    "surveillance.reporting": "sirwatch.preparing.reporting",
+    "surveillance.reporting": "sirwatch.preparing.holidays",
     "surveillance.scaling": "sirwatch.fitting.assembly",
     "surveillance.seasons": "sirwatch.forecasting.seasons",
     "surveillance.spans": "sirwatch.preparing.spans",
     "surveillance.structure": "sirwatch.components.streams",
-    "surveillance.vintages": "sirwatch.preparing.vintages",
+    "surveillance.vintages": "sirwatch.late.vintages",
 }
 
 

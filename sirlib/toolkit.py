@@ -14,7 +14,7 @@ from sirlib.modelling.grid import (
     label,
     usual_interval,
 )
-from sirlib.modelling.model import ends
+from sirlib.modelling.model import Default, ends
 from sirlib.modelling.priors import describe, distribution
 from sirlib.modelling.rhythm import Rhythm, day_of_month, day_of_week
 from sirlib.modelling.simulation import Dynamics, at_days, spread
@@ -25,6 +25,7 @@ from sirlib.support.threads import thread_count
 
 __all__ = [
     "MAX_DAYS",
+    "Default",
     "Dynamics",
     "Moment",
     "Process",

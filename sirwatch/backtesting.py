@@ -24,7 +24,7 @@ from sirwatch.hubs.files import output_path, write_rows
 from sirwatch.hubs.tasks import Task
 from sirwatch.jobs.batch import reason, run_jobs
 from sirwatch.jobs.publishing import Files
-from sirwatch.preparing.vintages import has_vintages
+from sirwatch.late.vintages import has_vintages
 from sirwatch.weekly import DRAWS, WEEK, as_it_stood, latest, observed_weeks
 
 # Within a run of origins each fit updates the one before. The runs are the jobs, and since their

@@ -1,8 +1,7 @@
 """From series of reports to a fit, with defaults that suit real data."""
 
-import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from os import PathLike
@@ -14,25 +13,27 @@ import pandas as pd
 from sirlib import Finding, Fit, Forecast, ekf, models
 from sirlib.errors import FitWarning, InputError
 from sirlib.toolkit import distribution, load_as
+from sirwatch import legacy
 from sirwatch.components.imports import IMPORTED
 from sirwatch.components.roles import MAIN, ROLES
-from sirwatch.components.transmission import JUMPS, SURGE_JUMPS, VOLATILITY, has_drifting_rate
-from sirwatch.fitting import remarks, shortfall
-from sirwatch.fitting.calibrating import fit_reports, prepare_streams, whole_streams
-from sirwatch.fitting.nowcast import nowcast
+from sirwatch.components.transmission import JUMPS, VOLATILITY, has_drifting_rate
+from sirwatch.findings import Doubt, by_level
+from sirwatch.fitting import effects, ratios, remarks
+from sirwatch.fitting.averaging import AveragedFit
+from sirwatch.fitting.calibrating import diagnoses, fit_records
+from sirwatch.fitting.records import fitted_records, further_histories
 from sirwatch.fitting.settings import Settings
-from sirwatch.fitting.surges import with_turns
-from sirwatch.forecasting.ending import AfterOutbreak, with_ending
+from sirwatch.fitting.volatility import with_learned_volatility
+from sirwatch.forecasting.ending import AfterOutbreak, find_ending
 from sirwatch.forecasting.futures import Continues, Expected
-from sirwatch.forecasting.outlook import Outlook
+from sirwatch.forecasting.outlook import Outlook, usual_rates
 from sirwatch.forecasting.policy import TUNED
 from sirwatch.forecasting.seasons import NO_SEASON, learn_season
+from sirwatch.late.nowcast import nowcast
+from sirwatch.late.vintages import has_vintages
+from sirwatch.mishaps.readings import explained
 from sirwatch.options import FitOptions, keywords_from
-from sirwatch.preparing.reports import daily_rates
-from sirwatch.preparing.vintages import has_vintages
-
-# The covariates by which a saved fit of format 2 turns on the assumptions of its forecast.
-_OF_FORMAT_2 = ("_steered", "_precision", "_endemic")
+from sirwatch.record import Record
 
 
 class Counted(NamedTuple):
@@ -44,7 +45,7 @@ class Counted(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CaseFit(Fit):
+class CaseFit(AveragedFit):
     """What `fit_cases` returns: a `Fit` that remembers how it was made.
 
     Attributes:
@@ -55,6 +56,7 @@ class CaseFit(Fit):
         kinds: The kind of each further stream.
         outlook: What the forecast goes by. It has no part in the estimates.
         pull: How strongly the forecast's growth fades. With 0 the model runs on as it is.
+        chance_ended: The chance that transmission has ended if that is probable, and otherwise 0.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
@@ -64,6 +66,7 @@ class CaseFit(Fit):
     kinds: dict[str, str] = field(default_factory=dict)
     outlook: Outlook | None = None
     pull: float = 0.0
+    chance_ended: float = 0.0
 
     @property
     def streams(self) -> dict[str, Counted]:
@@ -87,43 +90,53 @@ class CaseFit(Fit):
             raise InputError(
                 "`assume='continues'` needs a model with a named `transmission`, and no `future=`."
             )
-        fit = self._as_on(origin)
-        own = Continues() if assume == "continues" else fit._expected()
-        ended = AfterOutbreak.of(self) if fit is self else None
-        options["future"] = options.get("future") or ended or own
-        return Fit.forecast(fit, days, origin=origin, **options)
+        fit, given = self._as_on(origin), options.pop("future", None)
+
+        def future(surging: bool) -> Any:
+            if fit.chance_ended:
+                return AfterOutbreak(fit.chance_ended)
+            return Continues() if assume == "continues" else fit._expected(surging)
+
+        return fit._averaged_forecast(
+            lambda surging: given or future(surging), days, origin=origin, **options
+        )
 
     def explain(self, forecast: Forecast) -> Finding | None:
         """One sentence on why this fit's expected forecast runs against today's growth, if so."""
         expected = self._as_on(forecast.origin)._expected()
-        if not expected or AfterOutbreak.of(self) or "growth" not in forecast.paths:
+        if not expected or self.chance_ended or "growth" not in forecast.paths:
             return None
         growth = self.states().query("variable == 'growth'").set_index(self.grid.index)
         return expected.explain(forecast, *growth.loc[forecast.origin, ["mean", "sd"]])
 
-    def _expected(self) -> Expected | None:
+    def _expected(self, surging: bool = False) -> Expected | None:
         policy = TUNED._replace(fading=TUNED.fading * self.pull / models.PULL)
-        return Expected(self.outlook, policy) if self.outlook and self.pull else None
+        return Expected(self.outlook, policy, surging) if self.outlook and self.pull else None
 
     def _as_on(self, origin: Any) -> "CaseFit":
-        """With the outlook and covariates of an earlier day, if `origin` is one."""
-        (name, reports), last = next(iter(self.reports.items())), self.grid.index[-1]
+        """With the readings, outlook and covariates of an earlier day, if `origin` is one."""
+        first, last = next(iter(self.reports.values())).index[0], self.grid.index[-1]
         if origin is not None and isinstance(last, pd.Timestamp):
             origin = pd.Timestamp(origin)
-        if origin is None or not reports.index[0] <= origin < last:
+        if origin is None or not first <= origin < last:
             return self
-        known = reports.index <= origin
-        spans = self.spans()["days"][: len(reports)].set_axis(reports.index)
-        rates = daily_rates(reports[known], spans[known], self.model.observed[name].summed)
-        outlook = _own_outlook(rates, self.settings)
-        return replace(self, outlook=outlook, covariates=_known_on(origin, self.covariates))
+        records = {name: record.until(origin) for name, record in self.records.items()}
+        covariates = _known_on(origin, self.covariates)
+        if self._is_explained and all(record.reports.count() for record in records.values()):
+            trusted = self.settings["keep_outliers"]
+            records = {name: explained(record, trusted) for name, record in records.items()}
+            covariates |= effects.covariates(self.model, records)
+        outlook = _own_outlook(next(iter(records.values())), self.settings.get("season"))
+        return replace(
+            self, records=records, outlook=outlook, covariates=covariates, chance_ended=0
+        )
 
     def nowcast(self, paths: int = 1000, *, seed: int = 0) -> Forecast:
         """Joint paths of every fitted report's final value, once the late ones have come in.
 
         A complete report is the same in every path. A missing one is drawn from those around it.
         """
-        return nowcast(self, [each.kind for each in self.streams.values()], paths, seed)
+        return nowcast(self.records, paths, seed)
 
     def update(self, reports: Any, **changes: Any) -> "CaseFit":
         """The fit to longer or revised series, starting from this one.
@@ -137,7 +150,8 @@ class CaseFit(Fit):
         if isinstance(reports, Mapping) and MAIN in reports:
             further = {name: series for name, series in reports.items() if name != MAIN}
             reports, changes = reports[MAIN], {"streams": further} | changes
-        had = {"imported": IMPORTED in self.covariates, "tests": "_tests" in self.covariates}
+        main = next(iter(self.records.values()))
+        had = {"imported": IMPORTED in self.covariates, "tests": "tests" in main.known}
         for option, used in (had | {"streams": self.kinds}).items():
             if used and option not in changes:
                 raise InputError(f"This fit was given `{option}=`, so give the update that too.")
@@ -178,18 +192,29 @@ def fit_cases(
         warn: Issue the fit's `warnings` as FitWarning too.
     """
     settings = Settings(**options)
-    reports, whole = prepare_streams(cases, settings)
-    even = _as_case_fit(fit_reports(reports, settings, start, progress), settings)
-    even = replace(even, incomplete_days=reports[MAIN].incomplete_days)
-    fit = with_turns(even, reports[MAIN].cleaned, settings.keep_outliers)
-    if "Re" in fit.model.variables:
-        fit = shortfall.with_checked_completeness(
-            fit, even, settings, "share" in reports[MAIN].effects
-        )
-    fit = with_ending(fit, reports[MAIN], settings)
-    outlook = outlook or _own_outlook(whole.rates, fit.settings)
-    others = (Outlook.of(each.rates, each.kind, outlook.season) for each in whole_streams(settings))
-    fit = _with_outlook(fit, outlook.judged_by(others), settings)
+    records, whole = fitted_records(cases, settings)
+    plain, records = fit_records(records, settings, start, progress)
+    fit = _as_case_fit(with_learned_volatility(plain), settings, records)
+
+    outlook = outlook or _own_outlook(whole, settings.season)
+    further = further_histories(settings, fit.kinds)
+    outlook = outlook.judged_by(
+        Outlook.of(usual_rates(each), each.kind, outlook.season) for each in further
+    )
+    ending = find_ending(fit, records, settings, outlook)
+    if has_drifting_rate(fit.model):
+        fit = replace(fit, outlook=outlook, pull=_mean_pull(settings))
+
+    findings = [
+        *([ending.finding(fit.grid.index)] if ending else []),
+        *remarks.assumptions(fit, settings),
+        *remarks.of_the_reports(fit, settings),
+        *remarks.doubts(fit, settings, bool(ending)),
+        *ratios.findings(fit, settings),
+        *diagnoses(plain, records, settings),
+        *_of_the_forecast(fit, outlook, settings),
+    ]
+    fit = replace(fit, chance_ended=ending.chance if ending else 0.0, **by_level(findings))
     if warn:
         for warning in fit.warnings:
             warnings.warn(warning, FitWarning, stacklevel=3)
@@ -199,77 +224,67 @@ def fit_cases(
 def load(path: str | PathLike[str], *, filter: Any = None) -> Fit:
     """The fit that `Fit.save` wrote. If it was made with your own filter, pass that again."""
     fit = load_as(path, CaseFit, filter)
-    if isinstance(fit, CaseFit) and fit.outlook:
-        return replace(fit, outlook=Outlook.from_plain(fit.outlook))
-    if isinstance(fit, CaseFit):  # format 2 holds its forecast's assumptions in the model
-        return replace(fit, pull=fit.fixed.get("pull", 0) * ("_steered" in fit.covariates))
-    # Format 1 kept no settings, but the notes of `fit_cases` give the kind and the model the rest.
-    if not (kind := re.search(r"The counts are (\w+) cases in", " ".join(fit.notes))):
-        return fit
-    fixed = dict(fit.fixed)
-    try:
-        settings = Settings(
-            kind=kind[1],
-            population=fixed.pop("population", None),
-            model=fit.model,
-            priors=fit.priors,
-            fixed=fixed,
-            samples=max(len(fit.samples), 100),
-            seed=fit.seed,
-        )
-    except InputError:  # a prior of the user's own class cannot be rebuilt from its description
-        return fit
-    return _as_case_fit(fit, settings)
+    if not isinstance(fit, CaseFit):
+        if not (settings := legacy.settings_of_format_1(fit)):
+            return fit
+        fit = _as_case_fit(fit, settings, {})
+    fit = replace(fit, outlook=fit.outlook and Outlook.from_plain(fit.outlook))
+    if not fit.records:
+        return replace(fit, **legacy.missing_fields(fit))
+    saved: dict[str, Any] = fit.records
+    return replace(
+        fit, records={name: Record.from_plain(saved[name], fit.reports[name]) for name in saved}
+    )
 
 
 def _known_on(origin: Any, covariates: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    """The covariates without the later volatility, nor the assumptions that format 2 held."""
-    kept = {name: series for name, series in covariates.items() if name not in _OF_FORMAT_2}
-    for name in kept.keys() & {VOLATILITY, JUMPS, SURGE_JUMPS, "_pace"}:
+    """The covariates without what was learned of the days after the origin."""
+    kept = {
+        name: covariates[name] for name in covariates if name not in legacy.FORECAST_ASSUMPTIONS
+    }
+    for name in kept.keys() & {VOLATILITY, JUMPS, *legacy.LEARNED_IN_HINDSIGHT}:
         kept[name] = kept[name].where(kept[name].index <= origin, 0)
     return kept
 
 
-def _own_outlook(rates: pd.Series, settings: Mapping[str, Any]) -> Outlook:
-    season = learn_season([rates]) if settings.get("season") else None
-    return Outlook.of(rates, settings["kind"], season)
+def _own_outlook(record: Record, seasonal: Any) -> Outlook:
+    rates = usual_rates(record)
+    return Outlook.of(rates, record.kind, learn_season([rates]) if seasonal else None)
 
 
-def _with_outlook(fit: CaseFit, outlook: Outlook, settings: Settings) -> CaseFit:
-    """With what its forecasts are to assume, and a word on that."""
-    pull = settings.pull
-    if not has_drifting_rate(fit.model):
-        finding = Finding(
+def _mean_pull(settings: Settings) -> float:
+    """The reports say nothing of the pull, so if it has a prior, that stands."""
+    if isinstance(settings.pull, Real):
+        return float(settings.pull)
+    prior = distribution("pull", settings.pull)
+    return float(prior.rvs(size=1001, random_state=np.random.default_rng(0)).mean())
+
+
+def _of_the_forecast(fit: CaseFit, outlook: Outlook, settings: Settings) -> Iterator[Finding]:
+    if not fit.outlook:
+        level = Doubt if settings.season or outlook.pooling else Finding
+        yield level(
             "The forecast lets the model run on as it is, with no fading, season or pooling. Those "
             "need a model whose `transmission` names a rate that drifts on the log scale.",
             "model_runs_on",
         )
-        if settings.season or outlook.pooling:
-            return replace(fit, warnings=(*fit.warnings, finding))
-        return replace(fit, notes=(*fit.notes, finding))
-    if not isinstance(pull, Real):  # the reports say nothing of it, so its prior stands
-        pull = (
-            distribution("pull", pull).rvs(size=1001, random_state=np.random.default_rng(0)).mean()
+    elif settings.season and not outlook.season:
+        yield NO_SEASON
+    if fit.pull:
+        yield Finding(
+            "The forecast mixes futures in which growth goes on, fades and turns. That has no part "
+            "in the estimates up to the last report. To turn it off, give `fixed={'pull': 0}`.",
+            "fading",
         )
-    fading = Finding(
-        "The forecast mixes futures in which growth goes on, fades and turns. That has no part in "
-        "the estimates up to the last report. To turn it off, give `fixed={'pull': 0}`.",
-        "fading",
-    )
-    return replace(
-        fit,
-        outlook=outlook,
-        pull=float(pull),
-        notes=(*fit.notes, *[fading] * bool(pull)),
-        warnings=(*fit.warnings, *[NO_SEASON] * (settings.season and not outlook.season)),
-    )
 
 
-def _as_case_fit(fit: Fit, settings: Settings) -> CaseFit:
+def _as_case_fit(fit: Fit, settings: Settings, records: dict[str, Record]) -> CaseFit:
     return CaseFit(
         **{name: getattr(fit, name) for name in Fit.__dataclass_fields__},
+        records=records,
         settings=settings.as_plain(),
         generation=remarks.generation_phrase(fit, settings),
+        incomplete_days=next((each.doubtful_days for each in records.values()), 0),
         predicted_days=round(settings.lag.mean),
-        kinds={role: kind for role, (kind, _) in settings.further.items()},
+        kinds={role: record.kind for role, record in list(records.items())[1:]},
     )

@@ -12,7 +12,7 @@ from sirlib.toolkit import label
 from sirwatch.cases import CaseFit, fit_cases
 from sirwatch.components.roles import role_and_kind
 from sirwatch.fitting.settings import Settings
-from sirwatch.preparing import vintages
+from sirwatch.late import vintages
 from sirwatch.preparing.cleaning import redate
 from sirwatch.preparing.spans import find_spans
 

@@ -7,7 +7,7 @@ worked out at every point, so its uncertainty comes from the joint covariance. A
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -118,6 +118,9 @@ def summarise(
 ) -> pd.DataFrame:
     """Mean, sd and quantiles of variables, or of streams' reports, on every day of the grid."""
     days, rng = len(grid.index), np.random.default_rng(0)
+    # A band for an ordinary report shows how far out a disturbed one lies.
+    ordinary = {name: replace(stream, disturbance=0) for name, stream in model.observed.items()}
+    shown = model.extend(observed=ordinary)
     parts: dict[str, list[np.ndarray]] = {name: [] for name in names}
     blocks = [slice(start, min(start + _DAYS, days)) for start in range(0, days, _DAYS)]
     if hasattr(filter, "sample"):
@@ -127,7 +130,7 @@ def summarise(
         points = _gaussian_points(filter, model, grid, sets, smoothed, blocks)
     for rows, block in zip(blocks, points, strict=True):
         states, parameters = physical(model, block), _repeated(sets, block.shape[-1] // len(sets))
-        moment = at_days(model, grid, parameters, states, rows)
+        moment = at_days(shown, grid, parameters, states, rows)
         for name in names:
             values = (
                 draw_reports(moment, name, states, rng) if name in model.observed else moment[name]

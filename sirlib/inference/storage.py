@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import h5netcdf
     import xarray as xr
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DIGEST_BYTES = 32
 _FINDINGS = ("warnings", "notes")
 _PLAIN_FIELDS = (
@@ -132,6 +132,8 @@ def load_as(
 
 def _as_plain(value: object) -> object:
     """For JSON: NumPy's numbers as plain ones, and a prior as its description."""
+    if hasattr(value, "as_plain"):  # a subclass's field that knows its own form
+        return value.as_plain()
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else describe(value)
 
 

@@ -20,6 +20,26 @@ _PARTS_WITH_EXPRESSIONS = (
 )
 
 
+class Default:
+    """Marks a parameter's value or prior as a stand-in, which nobody chose for the data at hand.
+
+    A program that knows the data, as `sirwatch.fit_cases` does, may put a better one in its place.
+    """
+
+    @staticmethod
+    def of(given: float | str) -> Any:
+        """The same number or text, with this mark."""
+        return _DefaultPrior(given) if isinstance(given, str) else _DefaultValue(given)
+
+
+class _DefaultPrior(Default, str):
+    pass
+
+
+class _DefaultValue(Default, float):
+    pass
+
+
 @dataclass(frozen=True)
 class Drift:
     """A parameter that moves: dz = trend dt + strength dW, with z the parameter or its logarithm.
@@ -225,12 +245,16 @@ class Model:
 
     def to_json(self) -> str:
         """The declaration as text, which `from_json` reads."""
-        return json.dumps(dataclasses.asdict(self), default=lambda number: number.item())
+        defaults = [name for name, given in self.parameters.items() if isinstance(given, Default)]
+        parts = dataclasses.asdict(self) | {"defaults": defaults}
+        return json.dumps(parts, default=lambda number: number.item())
 
     @classmethod
     def from_json(cls, text: str) -> "Model":
         """The model that `to_json` wrote."""
         parts = json.loads(text)
+        for name in parts.pop("defaults", ()):
+            parts["parameters"][name] = Default.of(parts["parameters"][name])
         parts["drifting"] = {name: Drift(**given) for name, given in parts["drifting"].items()}
         parts["observed"] = {
             name: Observation(**given) for name, given in parts["observed"].items()

@@ -36,13 +36,15 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
 def run(args: argparse.Namespace) -> int:
     import numpy as np
 
+    from sirwatch.findings import Doubt
     from sirwatch.reading import read
 
     if not args.file:
         raise InputError("Give a FILE to read.")
     series = read(args.file, **selection(args))
     for remark in series.attrs["remarks"]:
-        print(f"sirlib: {in_flags(remark)}", file=sys.stderr)
+        level = "Warning: " if isinstance(remark, Doubt) else ""
+        print(f"sirlib: {level}{in_flags(remark)}", file=sys.stderr)
     print(",".join([*series.index.names, "value"]))
     labels = series.index.to_frame().astype(str).to_numpy()
     for label, value in zip(labels, series, strict=True):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from sirlib import Drift, Model
+from sirlib import Drift, Model, models
 from sirlib.errors import InputError
 
 #: How many reports of cases the whole population would make.
@@ -45,8 +45,8 @@ def trailing(name: str, quantity: str, days: float, relative_sd: float = 0) -> d
     return {name: Drift(quantity, 0, start_sd=start_sd, trend=trend, amount=bool(relative_sd))}
 
 
-def missing_scale(model: Model) -> dict[str, str | None]:
+def missing_scale(model: Model) -> dict[str, float | str | None]:
     """The defaults of those parameters in REPORTED that the model does not have yet."""
-    needed = {"rho": "uniform(0, 1)", "population": None}
+    needed = {"rho": models.SIR.parameters["rho"], "population": None}
     declared = {*model.parameters, *model.variables}
     return {name: default for name, default in needed.items() if name not in declared}

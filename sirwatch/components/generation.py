@@ -128,6 +128,8 @@ DISEASES = {
     "measles": GenerationTime(11.7, 3.1, "mean from Vink et al. 2014, spread as in Hagelloch"),
     "mpox": GenerationTime(8.5, 5.0, "the 2022 outbreak; Madewell et al. 2023"),
 }
+#: The presets of diseases that come back every year, whose outbreaks pause and do not end.
+RECURRING = ("flu", "covid")
 
 
 def as_generation_time(given: Any, disease: str | None = None) -> GenerationTime | None:

@@ -9,6 +9,7 @@ from sirlib.toolkit import ends
 from sirwatch.components.base import CASES, REPORTED, Component, entry, missing_scale
 from sirwatch.components.delay import Delay
 from sirwatch.components.roles import MAIN, ROLES, role_and_kind
+from sirwatch.record import Kind
 
 # What the main stream would report, before its ratio, its weekdays and its other effects.
 _MAIN_MEAN = "_main_mean"
@@ -31,8 +32,9 @@ class Stream(Component):
         weekday: Counts have day-of-week effects.
         outliers: A few counts may be wild.
         effects: Which covariates it has, of "share" (the log of the share that is in so far),
-            its errors "share_sd" and "share_scatter", "tests" (the log of the testing effort) and
-            "disturbed" (further noise).
+            its errors "share_sd" and "share_scatter", "tests" (the log of the testing effort),
+            "disturbed" (further noise) and "steps" (the variance of a lasting change in the log of
+            the share that is reported).
     """
 
     role: str = MAIN
@@ -50,7 +52,7 @@ class Stream(Component):
     @property
     def summed(self) -> bool:
         """Whether a report adds up the events of some days."""
-        return self.kind in ("new", "cumulative")
+        return Kind(str(self.kind)).summed
 
     def added_to(self, model: Model) -> Model:
         if CASES not in model.derived:
@@ -156,6 +158,9 @@ class Stream(Component):
         if "share_sd" in named:  # one error in the completeness is shared by all the late reports
             drifting[f"_{name}_share_error"] = Drift(0, 0, start_sd=1)
             mean = f"{mean} * exp({named['share_sd']} * _{name}_share_error)"
+        if "steps" in named:
+            drifting[f"_{name}_stepped"] = Drift(0, f"sqrt({named['steps']})")
+            mean = f"{mean} * exp(_{name}_stepped)"
         if "share_scatter" in named:
             noise = f"sqrt(({stream.noise})**2 + {named['share_scatter']}**2)"
             stream = replace(stream, noise=noise)

@@ -11,10 +11,6 @@ from sirwatch.components.base import IMPORTED_RE, Component, trailing
 TREND = "_trend"
 #: Covariates: each day's factor on the rate's noise, less 1, and the variance of its jump.
 VOLATILITY, JUMPS = "_volatility", "_jumps"
-#: The parameter that is 1 where a last report in doubt is taken for real, and 0 where it is not.
-SURGE = "surge"
-#: Covariates: the variance of the jumps in the first case, and the report's noise in the second.
-SURGE_JUMPS, BACKLOG = "_surge_jumps", "_backlog"
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,7 @@ class Transmission(Component):
 
 
 class Volatility(Component):
-    """Lets the transmission rate jump, and gives its noise a daily factor. A fit learns both."""
+    """Lets the transmission rate jump, and gives its noise a daily factor."""
 
     def added_to(self, model: Model) -> Model:
         rate = str(model.transmission)
@@ -56,25 +52,6 @@ class Volatility(Component):
             derived={f"_strength_{name}": drift.strength for name, drift in drifts.items()},
             drifting={name: replace(drifts[name], strength=strengths[name]) for name in drifts},
             covariates=(*model.covariates, VOLATILITY, JUMPS),
-        )
-
-
-class PossibleSurge(Component):
-    """Lets the parameter `surge` choose between two readings of the main stream's last report."""
-
-    def added_to(self, model: Model) -> Model:
-        (name, stream), rate = next(iter(model.observed.items())), str(model.transmission)
-        strength = f"sqrt(_settled_strength**2 + _surging * {SURGE_JUMPS})"
-        return model.extend(
-            derived={
-                "_surging": SURGE,
-                "_settled_strength": model.drifting[rate].strength,
-                "_settled_noise": stream.noise,
-            },
-            drifting={rate: replace(model.drifting[rate], strength=strength)},
-            observed={name: replace(stream, noise=f"_settled_noise + (1 - _surging) * {BACKLOG}")},
-            parameters={SURGE: 0},
-            covariates=(*model.covariates, SURGE_JUMPS, BACKLOG),
         )
 
 

@@ -7,17 +7,18 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from sirlib import Model, models
+from sirlib import Model
 from sirlib.errors import InputError
-from sirlib.toolkit import Streams, as_index, as_streams, day_numbers, distribution
-from sirwatch.components import Delay, Imports, Stream
+from sirlib.toolkit import Default, Streams, as_streams, distribution
+from sirwatch.components import Imports, Stream
 from sirwatch.components.base import REPORTED
 from sirwatch.components.imports import IMPORTED
-from sirwatch.components.roles import MAIN, ROLES
-from sirwatch.components.streams import LEVEL_NOISE, covariate
+from sirwatch.components.roles import MAIN
+from sirwatch.components.streams import LEVEL_NOISE
 from sirwatch.components.transmission import ChangingGrowth, Volatility, has_drifting_rate
+from sirwatch.fitting.effects import earlier, effects_of
 from sirwatch.fitting.settings import Settings
-from sirwatch.preparing.reports import Reports
+from sirwatch.record import Record
 
 # Of a compartment's mean stay, which keeps Euler's bias in Re to a few percent.
 _LARGEST_STEP = 0.04
@@ -32,10 +33,10 @@ _NOISE_PRIORS = {
 
 
 def assemble(
-    reports: Mapping[str, Reports], settings: Settings, population: float
+    records: Mapping[str, Record], settings: Settings, population: float
 ) -> tuple[Model, Streams]:
-    """The user's model as one of this disease and these reports, and its covariates."""
-    model, main = settings.base, reports[MAIN]
+    """The user's model as one of this disease and these reports, and its given covariates."""
+    model, main = settings.base, records[MAIN]
     typical = _typical_values(model, settings)
     if settings.generation:
         # An outbreak that reaches a large share of the people in days uses them up as quickly.
@@ -52,38 +53,27 @@ def assemble(
     covariates = as_streams(settings.covariates, settings.base.covariates, "covariates")
     if main.imported is not None:
         model += Imports()
-        covariates[IMPORTED] = _earlier(main.imported, round(settings.lag.mean))
-    for name, own in reports.items():
-        role, delay = settings.role, settings.lag
-        if name != MAIN:
-            after_main = ROLES[name].delay - ROLES[role].delay
-            role, delay = name, Delay(settings.lag.mean + after_main, fitted=True)
+        covariates[IMPORTED] = earlier(main.imported, main.lag)
+    for role, record in records.items():
         model += Stream(
-            role,
-            own.kind,
-            delay=delay,
-            weekday=settings.weekday and own.cleaned.shows_weekdays,
-            outliers=not settings.keep_outliers,
-            effects=own.effects,
+            settings.role if role == MAIN else role,
+            record.kind,
+            delay=settings.delay_of(role),
+            weekday=settings.weekday and record.shows_weekdays,
+            outliers=False,  # the readings of the record stand in for them
+            effects=effects_of(record),
         )
-        added, stream = list(model.observed.items())[-1]
-        for effect, series in own.effects.items():
-            covariates[covariate(effect, added, model)] = _earlier(series, stream.delay)
-        if name != MAIN:
-            model = model.extend(parameters={f"{name}_size": _relative_size(own, main)})
-    model = _with_data_scaled_priors(model, main, settings, population)
-    return _without_i0(model, main, settings) if settings.further else model, covariates
+        if role != MAIN:
+            model = model.extend(parameters={f"{role}_size": _relative_size(record, main)})
+    if len(records) > 1:
+        model = _without_i0(model, main, settings)
+    return _with_data_scaled_priors(model, main, settings, population), covariates
 
 
-def _earlier(series: pd.Series, days: int) -> pd.Series:
-    """The filter's days are those of infection, which the reports follow."""
-    return series.set_axis(as_index(day_numbers(series.index) - days, series.index))
-
-
-def _relative_size(own: Reports, main: Reports) -> float:
+def _relative_size(own: Record, main: Record) -> float:
     """A stream's values over the main one's, in the first two weeks that they share."""
     both = pd.concat([own.rates, main.rates], axis=1, join="inner").interpolate().dropna()[:14]
-    ours, theirs = both.mean() + [0.05 * (each.kind != "level") for each in (own, main)]
+    ours, theirs = both.mean() + [0.05 * each.kind.counted for each in (own, main)]
     return float(f"{ours / theirs:.2g}")
 
 
@@ -115,43 +105,43 @@ def _steps_for(model: Model, typical: dict[str, float]) -> int:
 
 
 def _with_data_scaled_priors(
-    model: Model, main: Reports, settings: Settings, population: float
+    model: Model, main: Record, settings: Settings, population: float
 ) -> Model:
-    """With SIR's priors for the first day centred on the first reports, if still in place."""
-    typical, reports = _typical_values(model, settings), main.cleaned.reports.dropna()
+    """With priors that suit these reports, in place of those that are only defaults."""
+    typical, reports = _typical_values(model, settings), main.reports.dropna()
     removal = typical.get("stage_rate", typical.get("gamma", 1 / 14))
-    days = main.cleaned.spans[reports.index[0]]
+    days = main.spans[reports.index[0]]
     first = reports.iloc[: 3 if days == 1 else 1].mean()
-    if main.kind != "level":
+    if main.kind.counted:
         first = max(first, 0.5)
     # The share infectious, if all were reported. Rounded, so that a revised report seldom moves it.
-    share = first / population / (days * removal if main.summed else 1)
+    share = first / population / (days * removal if main.kind.summed else 1)
     share = 10.0 ** round(math.log10(share))
     defaults = {
         **_NOISE_PRIORS,
         "i0": f"loguniform({min(share / 100, 0.01):.3g}, {min(share * 1000, 0.5):.3g})",
         "beta0": f"lognormal({1.4 * removal:.3g}, 0.7)",
-        "earlier": main.cleaned.earlier,
+        "earlier": main.earlier,
     }
     if main.kind == "active" and settings.role == MAIN and settings.generation:
         # Chance acts on the infections and again on the books, so this is Poisson's in all. Active
         # cases cannot tell more of it from changes in Re, and it would hide a small region's waves.
         defaults["clustering"] = "uniform(0.05, 0.5)"
-    if main.kind == "level":
+    if not main.kind.counted:
         defaults |= {"rho": 1, "imports": 0, "q_eps": LEVEL_NOISE}
     untouched = {
         name: value
         for name, value in defaults.items()
-        if model.parameters.get(name) == models.SIR.parameters[name]
+        if isinstance(model.parameters.get(name), Default)
     }
     return model.extend(parameters=untouched)
 
 
-def _without_i0(model: Model, main: Reports, settings: Settings) -> Model:
+def _without_i0(model: Model, main: Record, settings: Settings) -> Model:
     """With i0 given by the first reports and rho, which spares the sampler a long, bent ridge."""
-    own = {"i0"} & {*settings.priors, *settings.fixed} or not {"i0", "beta0"} <= {*model.parameters}
-    if own or settings.base.parameters["i0"] != models.SIR.parameters["i0"]:
+    given = "i0" in settings.priors | settings.fixed or "beta0" not in model.parameters
+    if given or not isinstance(model.parameters.get("i0"), Default):
         return model
-    first = float(f"{main.rates[:7].mean() + 0.1 * (main.kind != 'level'):.2g}")
-    share = f"first_reports / ({REPORTED}{' * beta0' * main.summed})"
+    first = float(f"{main.rates[:7].mean() + 0.1 * main.kind.counted:.2g}")
+    share = f"first_reports / ({REPORTED}{' * beta0' * main.kind.summed})"
     return model.substituted({"i0": share}, parameters={"first_reports": first})

@@ -6,6 +6,7 @@ import numpy as np
 
 from sirlib import Finding, Fit, smoother
 from sirwatch.components.roles import ROLES
+from sirwatch.findings import Doubt
 from sirwatch.fitting.settings import Settings
 from sirwatch.fitting.volatility import middle_values
 
@@ -15,14 +16,14 @@ _LARGE_CHANGE = 1.5  # in a stream's ratio to the main one, within those days
 
 def findings(fit: Fit, settings: Settings) -> Iterator[Finding]:
     """A note on each further stream, and a warning if it has lately parted from the main one."""
-    if not settings.further:
+    if len(fit.reports) == 1:
         return
     values = middle_values(fit)
     (means,), (covariances,) = smoother.smooth(fit.filter.run(fit.model, fit.grid, values))
     main, rows = ROLES[settings.role].new, [-min(_RECENT_DAYS + 1, len(means)), -1]
     signs = {f"{next(iter(fit.reports))}_ratio": -1}
-    for name, (kind, _) in settings.further.items():
-        role, own = ROLES[name], signs | {f"{name}_ratio": 1}
+    for name in list(fit.reports)[1:]:
+        role, kind, own = ROLES[name], settings.further[name][0], signs | {f"{name}_ratio": 1}
         contrast = np.array([own.get(state, 0) for state in fit.model.states])
         before, now = np.exp(means[rows] @ contrast)
         delay, stay = (values.get(f"{name}_{part}") for part in ("delay", "stay"))
@@ -43,7 +44,7 @@ def findings(fit: Fit, settings: Settings) -> Iterator[Finding]:
         )
         change, sd = now / before, np.sqrt(np.sum(covariances[rows] @ contrast @ contrast))
         if abs(np.log(change)) > max(np.log(_LARGE_CHANGE), 2 * sd):
-            yield Finding(
+            yield Doubt(
                 f"The streams disagree: in the last four weeks the ratio of {role.new} to {main} "
                 f"has {'risen' if change > 1 else 'fallen'} by {abs(change - 1):.0%}. Testing, "
                 "severity or a definition may have changed. Re follows what the streams share, and "

@@ -1,17 +1,21 @@
 """What a fit to case counts says about itself: its assumptions, and its reasons for doubt."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from sirlib import Finding, Fit, models
-from sirlib.toolkit import Moment, at_days, day_numbers, label, spread
+from sirlib import Finding, Fit
+from sirlib.toolkit import Default, Moment, at_days, day_numbers, label, spread
 from sirwatch.components import Delay
 from sirwatch.components.base import REPORTED
 from sirwatch.components.imports import IMPORTED
 from sirwatch.components.roles import MAIN, ROLES
+from sirwatch.findings import Doubt, reworded
+from sirwatch.fitting.averaging import AveragedFit
 from sirwatch.fitting.settings import Settings
 from sirwatch.fitting.volatility import middle_values
+from sirwatch.mishaps import findings as mishaps
 
 
 def generation_phrase(fit: Fit, settings: Settings) -> str:
@@ -28,7 +32,9 @@ def generation_phrase(fit: Fit, settings: Settings) -> str:
     if not values.get("gamma"):
         return "the model's own generation time"
     days = 1 / values["gamma"] + (1 / values["sigma"] if values.get("sigma") else 0)
-    if "gamma" in settings.fixed or fit.fixed.get("gamma") != models.SIR.parameters["gamma"]:
+    if "gamma" in settings.fixed | settings.priors or not isinstance(
+        settings.base.parameters.get("gamma"), Default
+    ):
         return f"a generation time of {days:.3g} days on average"
     return (
         f"a placeholder generation time of {days:.3g} days: set the real one with `disease=` or "
@@ -76,6 +82,19 @@ def assumptions(fit: Fit, settings: Settings) -> Iterator[Finding]:
         yield Finding(text, "holidays")
 
 
+def of_the_reports(fit: AveragedFit, settings: Settings) -> Iterator[Finding]:
+    """What is odd about each stream's reports, and what was done to them."""
+    for k, (name, record) in enumerate(fit.records.items()):
+        found: list[Finding] = [*mishaps.of_the_last_reports(record, partial(fit.re_today, name))]
+        if settings.completeness and not k:
+            found = [*mishaps.of_given_shares(record)] or found
+        found += [*record.findings, *mishaps.of_earlier_reports(record)]
+        words = ROLES[name].words(record.kind).capitalize() if k else ""
+        yield from (
+            reworded(each, f"{words}: {each}", stream=name) if k else each for each in found
+        )
+
+
 def _of_the_population(fit: Fit, settings: Settings) -> Iterator[Finding]:
     values = fit.fixed | fit.map
     if settings.kind == "level":
@@ -89,7 +108,7 @@ def _of_the_population(fit: Fit, settings: Settings) -> Iterator[Finding]:
     counts = f"{settings.kind} cases" if settings.role == MAIN else counts
     text = f"The counts are {counts} in a well-mixed population of {people:,.0f}."
     yield Finding(text, "population", people=people)
-    if "rho" in values and not settings.further and settings.tests is None:
+    if "rho" in values and len(fit.reports) == 1 and settings.tests is None:
         text = (
             "A constant share of infections (rho) is reported, so more testing looks like growth."
         )
@@ -118,7 +137,7 @@ def _delay_note(fit: Fit, lag: Delay) -> Finding:
     return Finding(text, "delay", mean=mean, sd=sd)
 
 
-def doubts(fit: Fit, settings: Settings) -> Iterator[Finding]:
+def doubts(fit: Fit, settings: Settings, ended: bool) -> Iterator[Doubt]:
     """Warnings of what could make the answer wrong, beyond those of `calibrate`."""
     model, values = fit.model, fit.fixed | fit.map
     means = fit.filter.run(model, fit.grid, values).filtered_means[0, ..., None]
@@ -129,7 +148,7 @@ def doubts(fit: Fit, settings: Settings) -> Iterator[Finding]:
         # Re near 0 is no surprise in the last days of an outbreak that reached everyone.
         stalled = (re < 0.1) & ((susceptible > 0.3) | (ill > 0.05 * ill.max()))
         if stalled.sum() >= 7:
-            yield Finding(
+            yield Doubt(
                 f"Re is near 0 on {stalled.sum()} days, from "
                 f"{label(fit.grid.index[np.argmax(stalled)])}: cases fall as fast as the "
                 "generation time allows. It is probably shorter than assumed, which distorts Re "
@@ -139,7 +158,7 @@ def doubts(fit: Fit, settings: Settings) -> Iterator[Finding]:
             )
         if scarce.any() and len(scarce) > 120:  # a short outbreak may really reach everyone
             first = label(fit.grid.index[np.argmax(scarce)])
-            yield Finding(
+            yield Doubt(
                 f"The model runs out of susceptibles: under 10% are left from {first}, and beta "
                 "has to make up for it. Fit a shorter period, or use the model sirs, in which "
                 "immunity wanes.",
@@ -148,8 +167,8 @@ def doubts(fit: Fit, settings: Settings) -> Iterator[Finding]:
             )
     last = day_numbers(fit.grid.index)[-1]
     recent = sum(each[day_numbers(each.index) > last - 14].sum() for each in fit.reports.values())
-    if recent < 30 and not any(stream.log for stream in model.observed.values()):
-        yield Finding(
+    if recent < 30 and not ended and not any(stream.log for stream in model.observed.values()):
+        yield Doubt(
             f"The last two weeks' reports add up to only {recent:.0f}, so today's Re and the "
             "forecast rest mostly on the model's assumptions.",
             "few_cases",
@@ -157,7 +176,7 @@ def doubts(fit: Fit, settings: Settings) -> Iterator[Finding]:
         )
     (declared,) = settings.base.observed.values()
     if not _expects_cases(settings):
-        yield Finding(
+        yield Doubt(
             f"The model's stream expects {declared.mean}, but fit_cases sets that from the kind of "
             f"count, to {REPORTED} times the {'new cases' if settings.summed else 'infected'}. To "
             "fit the stream as it is declared, use sirlib.calibrate.",
@@ -174,10 +193,3 @@ def _expects_cases(settings: Settings) -> bool:
     (stream,) = model.observed.values()
     usual = [moment(f"{REPORTED} * {share}") for share in ("I", "new_I")]
     return bool(np.isclose(moment(stream.mean), usual).any())
-
-
-def re_today(fit: Fit) -> str:
-    """The latest Re with its interval, for a message."""
-    table = fit.states("filtered")
-    today = table[table["variable"] == "Re"].iloc[-1]
-    return f"{today['q50']:.2f} ({today['q05']:.2f} to {today['q95']:.2f})"

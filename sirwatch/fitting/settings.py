@@ -12,13 +12,14 @@ import pandas as pd
 
 from sirlib import Model, models
 from sirlib.errors import InputError, choices
-from sirlib.toolkit import distribution
+from sirlib.toolkit import Default, distribution
 from sirwatch.components import Delay
 from sirwatch.components.generation import GenerationTime, as_generation_time, mean_and_sd
-from sirwatch.components.roles import KINDS, MAIN, ROLES, role_and_kind
+from sirwatch.components.roles import MAIN, ROLES, role_and_kind
 from sirwatch.components.transmission import TREND, has_drifting_rate, without_pull
 from sirwatch.options import FitOptions, declared
 from sirwatch.options.fitting import DATA_OPTIONS
+from sirwatch.record import Kind
 
 _WINDOW = 120  # days, for several streams. Older ones cost time, and their ratios have drifted
 _SHARES = ("rho", "i0", "immune", "fatality")
@@ -48,7 +49,7 @@ class Settings(FitOptions):
         self.declared = _as_model(self.model)
         self.generation = as_generation_time(self.generation_time, self.disease)
         # The stages of a generation time include the incubation.
-        replaced = self.generation and self.declared is models.SEIR
+        replaced = self.generation and self.declared == models.SEIR
         self.base = without_pull(models.SIR if replaced else self.declared)
         self.pull = {**self.declared.parameters, **self.priors, **self.fixed}.get(
             "pull", models.PULL
@@ -70,7 +71,12 @@ class Settings(FitOptions):
     @property
     def summed(self) -> bool:
         """Whether a report adds up the new cases of some days."""
-        return self.kind in ("new", "cumulative")
+        return bool(self.kind.summed)
+
+    def delay_of(self, role: str) -> Delay:
+        """A stream's delay. That of a further one is where its fit starts from."""
+        after_main = ROLES[role].delay - ROLES[self.role].delay
+        return self.lag if role == MAIN else Delay(self.lag.mean + after_main, fitted=True)
 
     def as_plain(self) -> dict[str, Any]:
         """The options as JSON can hold them, priors apart. `Settings(**plain)` restores them."""
@@ -103,11 +109,11 @@ class Settings(FitOptions):
     def _settle_streams(self) -> None:
         self.role, usual = role_and_kind(self.role)
         if self.kind is None and self.role == MAIN:
-            raise InputError(f"Say what the values are with `kind=`: {', '.join(KINDS)}.")
+            raise InputError(f"Say what the values are with `kind=`: {', '.join(Kind)}.")
         self.kind = role_and_kind(f"{self.role}:{self.kind or usual}")[1]
         if not isinstance(self.streams, Mapping | pd.DataFrame | None):
             raise InputError("Give further streams by role, as in streams={'icu': series}.")
-        self.further: dict[str, tuple[str, Any]] = {}
+        self.further: dict[str, tuple[Kind, Any]] = {}
         for key, series in {} if self.streams is None else self.streams.items():
             role, kind = role_and_kind(key)
             if role == MAIN:
@@ -157,7 +163,7 @@ class Settings(FitOptions):
     def _settle_rates(self, generation: GenerationTime) -> None:
         """The generation time sets the stages, so rates that say otherwise are refused."""
         own = self.base.parameters.get("gamma", models.SIR.parameters["gamma"])
-        if own != models.SIR.parameters["gamma"] and "gamma" not in self.priors | self.fixed:
+        if not isinstance(own, Default) and "gamma" not in self.priors | self.fixed:
             # A gamma that the user's model declares counts as if it were given here.
             given: dict[str, Any] = self.priors if isinstance(own, str) else self.fixed
             given["gamma"] = own

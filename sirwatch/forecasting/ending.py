@@ -4,18 +4,26 @@ The filter's Gaussian always keeps a fraction of an infection, so it cannot say 
 process can: each infection causes a Poisson number of others, and only some are reported.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammainc, ndtri
 
-from sirlib import Finding, Fit, Future
-from sirlib.toolkit import Dynamics, Moment, Process, ends, label
+from sirlib import Fit, Future
+from sirlib.toolkit import Dynamics, Moment, Process, day_numbers, ends, label
 from sirwatch.components.base import REPORTED
+from sirwatch.components.generation import RECURRING
+from sirwatch.components.roles import ROLES
+from sirwatch.findings import Doubt
 from sirwatch.fitting.settings import Settings
-from sirwatch.fitting.volatility import JUMP_SD, AnyFit
-from sirwatch.preparing.reports import Reports
+from sirwatch.forecasting.outlook import Outlook
+from sirwatch.forecasting.seasons import YEAR
+from sirwatch.mishaps.priors import JUMP_SD
+from sirwatch.record import Record
 
+_ODDS_OF_AN_END = 0.01  # against a pause, before the length of the silence is known
 _LEVELS = (np.arange(50) + 0.5) / 50  # the quantiles that stand for a distribution
 _INFECTED = ("E", "I", "active")  # and the stages of a generation time
 
@@ -45,41 +53,80 @@ def chance_ended(
     return float(np.exp(np.logaddexp.reduce(end) - np.logaddexp.reduce(silence)))
 
 
-def with_ending(fit: AnyFit, reports: Reports, settings: Settings) -> AnyFit:
-    """With a warning if the main stream has fallen silent, and transmission has probably ended."""
-    rates = reports.rates.iloc[: len(reports.rates) - reports.incomplete_days]
+class Ending(NamedTuple):
+    """The `chance` that transmission has ended, after so many `days` with no case in any stream."""
+
+    chance: float
+    days: int
+
+    def finding(self, index: pd.Index) -> Doubt:
+        chance = "over 99%" if self.chance > 0.99 else format(self.chance, ".0%")
+        return Doubt(
+            f"Transmission has probably ended: after {self.days} days with no new case, the chance "
+            f"is {chance}, allowing for cases that go unreported. The reports no longer bear on "
+            f"Re, so its values after {label(index[-1 - self.days])} are mostly assumed. An "
+            "imported case could start a new outbreak.",
+            "ended",
+            **self._asdict(),
+        )
+
+
+def find_ending(
+    fit: Fit, records: Mapping[str, Record], settings: Settings, outlook: Outlook
+) -> Ending | None:
+    """The end of transmission, if that explains the silence of every stream better than a pause."""
     values = fit.fixed | dict(fit.samples.items())
     mean = np.median(values.get("generation_mean", 1 / values.get("gamma", np.nan)))
-    cases = rates if settings.summed else rates.ffill().diff().fillna(rates).clip(lower=0)
-    is_silent = cases.any() and rates.iloc[-1] == 0 and settings.kind != "level"
-    if not (is_silent and mean > 0 and "rho" in values and "Re" in fit.model.variables):
-        return fit
-    last = cases.index[cases > 0][-1]
-    days = int((cases.index > last).sum())
-    if days < mean or (reports.imported is not None and reports.imported.loc[last:][1:].any()):
-        return fit
+    if not (mean > 0 and "rho" in values and "Re" in fit.model.variables):
+        return None
+    main, days = next(iter(records.values())), min(map(_silent_days, records.values()))
+    recurs = settings.season or str(settings.disease).strip().lower() in RECURRING
+    if days < mean or recurs or outlook.cannot_end or outlook.days - days > YEAR:
+        return None
 
     relative_sd = settings.generation.sd / settings.generation.mean if settings.generation else 1
     shape, edges = max(relative_sd, 0.01) ** -2, np.r_[0, 0, np.arange(1.5, 8 * mean + 2)]
     generation = np.diff(gammainc(shape, edges * shape / mean))
     # Outbreaks often end with a jump in Re, so its earlier values are no guide. The silence is.
-    pairs = np.meshgrid(np.exp(JUMP_SD * ndtri(_LEVELS)), np.quantile(values["rho"], _LEVELS[2::5]))
-    re, reported = map(np.ravel, pairs)
-    lag = round(settings.lag.mean) + reports.incomplete_days
-    chance = chance_ended(cases.fillna(0).to_numpy(), generation, re, reported, lag)
-    if chance < 0.5:
-        return fit
-    finding = Finding(
-        f"Transmission has probably ended: after {days} days with no new case, the chance is "
-        f"{'over 99%' if chance > 0.99 else format(chance, '.0%')}, allowing for cases that go "
-        f"unreported. The reports no longer bear on Re, so its values after {label(last)} are "
-        "mostly assumed. An imported case could start a new outbreak.",
-        "ended",
-        chance=chance,
-        days=days,
-    )
-    others = (each for each in fit.warnings if getattr(each, "code", "") != "few_cases")
-    return replace(fit, warnings=(finding, *others))
+    role = ROLES[settings.role]
+    reported = role.share * np.quantile(values["rho"], _LEVELS[2::5])
+    re, reported = map(np.ravel, np.meshgrid(np.exp(JUMP_SD * ndtri(_LEVELS)), reported))
+    lag = round(max(main.lag, role.delay) + (1 - np.exp(main.table["share"])).clip(0) @ main.spans)
+    cases = _events(main).fillna(0).to_numpy()
+    chance = chance_ended(cases, generation, re, reported, lag)
+    pause = np.prod([chance_of_silence(record, days) for record in records.values()])
+    chance *= _ODDS_OF_AN_END / (_ODDS_OF_AN_END + pause)
+    return Ending(float(chance), days) if chance > 0.5 else None
+
+
+def chance_of_silence(record: Record, days: int) -> float:
+    """The chance of so many last days with no event, at the stream's own rate before them.
+
+    Cases come in clusters, so the rate is that of reports with any. It is as uncertain as their
+    number leaves it, over three times as many days as the silence has, or four weeks.
+    """
+    ends_on = day_numbers(record.reports.index)
+    ago = ends_on[-1] - days - ends_on
+    seen = record.spans * np.exp(record.table["share"]) * record.reports.notna()
+    before = (ago >= 0) & (ago < max(3 * days, 28))
+    events = (_events(record)[record.reports.index][before] > 0).sum()
+    return float((1 + seen[ago < 0].sum() / max(seen[before].sum(), 1)) ** -events)
+
+
+def _events(record: Record) -> pd.Series:
+    """The new cases on each day, or for active cases their rises."""
+    daily = record.on_every_day(record.reports / record.table["days"])
+    return daily if record.kind.summed else daily.ffill().diff().fillna(daily).clip(lower=0)
+
+
+def _silent_days(record: Record) -> int:
+    """The days since the last event or import. Active cases and levels must also be down to 0."""
+    if record.reports.dropna().iloc[-1] != 0:
+        return 0
+    events = _events(record)
+    if record.imported is not None:
+        events += record.imported.reindex(events.index, fill_value=0)
+    return int((~(events[::-1] > 0).cummax()).sum())
 
 
 class AfterOutbreak(Future):
@@ -87,14 +134,6 @@ class AfterOutbreak(Future):
 
     def __init__(self, chance: float) -> None:
         self.chance = chance
-
-    @classmethod
-    def of(cls, fit: Fit) -> "AfterOutbreak | None":
-        """This future, if the fit found that transmission has probably ended."""
-        found = [
-            each for each in fit.warnings if isinstance(each, Finding) and each.code == "ended"
-        ]
-        return cls(found[0].facts["chance"]) if found else None
 
     def dynamics(self, start: Moment, rng: np.random.Generator) -> Dynamics:
         model, own_rng = start.model, np.random.default_rng(rng.integers(2**32))

@@ -14,7 +14,7 @@ from sirwatch.forecasting.policy import Policy
 from sirwatch.forecasting.seasons import YEAR
 
 _USUAL_GENERATION = 3.2  # days, as for influenza; the policy's rates are those of so fast a disease
-_SURGE_DAYS = 10  # for so long, a last report that is read as a surge is taken at its word
+_SURGE_DAYS = 10  # for so long, the growth of a surge goes on
 _SPENT = 0.75  # with a smaller share still susceptible, it is immunity that shapes a first wave
 _MOST_REGAINED = 0.03  # of the susceptibles, per day, which keeps the rate finite if none are left
 _WIDEST = 2.5  # the most by which the logarithm of the rate may move from today's
@@ -33,21 +33,24 @@ class Continues(Future):
 
 @dataclass(frozen=True)
 class Expected(Future):
-    """Infections grow as the policy draws, in every path that the model cannot be left to."""
+    """Infections grow as the policy draws, in every path that the model cannot be left to.
+
+    If they are `surging`, the reports have shown a jump, so today's growth is taken at its word.
+    """
 
     outlook: Outlook
     policy: Policy
+    surging: bool = False
 
     def weights(self, start: Moment) -> np.ndarray | None:
-        weights, surging = self.policy.weights(self.outlook, _growth(start)), _surging(start)
-        return np.where(surging, weights.mean(where=~surging), weights)
+        return None if self.surging else self.policy.weights(self.outlook, _growth(start))
 
     def growth_rates(self, today: Moment, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Each path's growth of infections on each day to come."""
         # Among many regions, the others' growth says how long one region's surge will last.
         slowness, sure = (
             slowness_of(today),
-            _SURGE_DAYS * _surging(today) * (self.outlook.pooling < 0.5),
+            _SURGE_DAYS * self.surging * (self.outlook.pooling < 0.5),
         )
         return self.policy.growth_rates(self.outlook, _growth(today), rng, slowness, sure)
 
@@ -184,11 +187,6 @@ def _infections(today: Moment) -> list[str]:
 
 def _susceptible(now: Moment, infections: list[str]) -> Any:
     return sum(now[name] for name in sorted({ends(flow)[0] for flow in infections}) if name)
-
-
-def _surging(today: Moment) -> np.ndarray:
-    surging = today["_surging"] if "_surging" in today.model.derived else 0
-    return np.broadcast_to(surging == 1, np.shape(today[str(today.model.transmission)]))
 
 
 def _chance_left(flow: Process, pooling: float) -> np.ndarray:

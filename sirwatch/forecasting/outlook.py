@@ -8,10 +8,17 @@ import pandas as pd
 
 from sirlib.toolkit import day_numbers
 from sirwatch.forecasting.seasons import YEAR, Season
+from sirwatch.preparing.holidays import undisturbed
+from sirwatch.record import Record
 
 #: The volatility of COVID-19 and influenza, per day, which a series too short to show one gets.
 USUAL_VOLATILITY = 0.03
 _STEADY = 0.004  # a volatility so low that growth has in effect not changed
+
+
+def usual_rates(record: Record) -> pd.Series:
+    """A stream's rates, with what the weeks before lead one to expect on and beside holidays."""
+    return undisturbed(record.rates, record.on_every_day(record.table["disturbed"]))
 
 
 class Outlook(NamedTuple):
@@ -27,6 +34,7 @@ class Outlook(NamedTuple):
         pooling: The weight of the other regions, from 0 to 1.
         common_growth: That of all the regions in their latest reports, per day.
         autocorrelation: How far a region's lead in growth has lasted from one week to the next.
+        cannot_end: Silence is no sign of an end, as when other regions have had cases lately.
     """
 
     excess: float
@@ -38,6 +46,7 @@ class Outlook(NamedTuple):
     pooling: float = 0.0
     common_growth: float = 0.0
     autocorrelation: float = 0.0
+    cannot_end: bool = False
 
     @classmethod
     def of(cls, rates: pd.Series, kind: str, season: Season | None = None) -> "Outlook":

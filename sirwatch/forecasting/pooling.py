@@ -12,12 +12,13 @@ import pandas as pd
 
 from sirlib.errors import InputError
 from sirlib.toolkit import day_numbers
+from sirwatch.fitting.records import as_history, prepare
 from sirwatch.fitting.settings import Settings
-from sirwatch.forecasting.outlook import Outlook, as_counts
+from sirwatch.forecasting.outlook import Outlook, as_counts, usual_rates
 from sirwatch.forecasting.seasons import YEAR, learn_season
 from sirwatch.jobs.batch import reason
 from sirwatch.options import FitOptions
-from sirwatch.preparing.reports import Reports, prepare
+from sirwatch.record import Record
 
 
 def find_outlooks(
@@ -28,10 +29,11 @@ def find_outlooks(
     for name, cases in regions.items():
         with contextlib.suppress(InputError):  # the region's own fit will say what is wrong
             if not isinstance(cases, Exception):
-                reports[name] = prepare(cases, _preparing(options, name))
+                settings = _preparing(options, name)
+                reports[name] = as_history(prepare(cases, settings), settings)
     if not reports:
         return {}
-    histories = {name: own.rates for name, own in reports.items()}
+    histories = {name: usual_rates(own) for name, own in reports.items()}
     season = learn_season(histories.values()) if options.get("season") else None
     alone = {name: Outlook.of(histories[name], own.kind, season) for name, own in reports.items()}
     # A region whose reports have stopped says nothing about this week.
@@ -42,21 +44,23 @@ def find_outlooks(
     pooling = (len(current) - 1) / (len(current) + 1)
     shared = _common_growth([(histories[name], reports[name]) for name in current])
     typical = pd.DataFrame([alone[name] for name in current])[["volatility", "steadiness"]].median()
+    with_cases = {name for name in current if histories[name].iloc[-28:].any()}
     return {
         name: own._replace(
             **{
                 key: pooling * at + (1 - pooling) * getattr(own, key) for key, at in typical.items()
             },
             pooling=pooling,
+            cannot_end=bool(with_cases - {name}),
             **shared,
         )
         for name, own in alone.items()
     }
 
 
-def _common_growth(regions: list[tuple[pd.Series, Reports]]) -> dict[str, Any]:
+def _common_growth(regions: list[tuple[pd.Series, Record]]) -> dict[str, Any]:
     """The regions' growth in their latest weeks, and how long a lead over it has lasted."""
-    days = max(int(np.median([own.cleaned.spans.iloc[-1] for _, own in regions])), 7)
+    days = max(int(np.median([own.spans.iloc[-1] for _, own in regions])), 7)
     columns = [as_counts(rates, own.kind).to_numpy()[::-1][:YEAR] for rates, own in regions]
     daily = pd.DataFrame(dict(enumerate(map(pd.Series, columns))))
     totals = days * daily.groupby(daily.index // days).mean().bfill(limit=2) + 2  # latest first

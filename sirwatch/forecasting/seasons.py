@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sirlib import Finding
 from sirlib.toolkit import day_numbers
+from sirwatch.findings import Doubt
 
 YEAR = 365
-NO_SEASON = Finding(
+NO_SEASON = Doubt(
     "The season was left out of the forecast: it needs dated reports from the same time of an "
     "earlier year.",
     "no_season",

@@ -54,6 +54,8 @@ def forecast_round(
     scales = {name: Scale.of(each, first.whole, as_counts) for name, each in signal.regions.items()}
     regions = {name: scales[name].fitted(cases) for name, cases in signal.regions.items()}
     outlooks = find_outlooks(regions, options, pool)
+    if as_counts:  # zeros in a share may be an outage, or too few cases to show
+        outlooks = {name: each._replace(cannot_end=True) for name, each in outlooks.items()}
     outcomes, failures, jobs = {}, {}, {}
     for name in wanted:
         tasks = [task for task in signal.tasks if task.allows(name)]

@@ -16,7 +16,7 @@ from sirwatch.hubs.tasks import Task
 
 # These describe the disease or the run. The others describe one series, and hold for no other.
 _SHARED_OPTIONS = {"disease", "generation_time", "season", "holidays", "population"}
-_SHARED_OPTIONS |= {"samples", "seed", "filter"}
+_SHARED_OPTIONS |= {"samples", "seed"}
 _NO_SERIES = (
     "needs a series of its own, and the hub's target-data folder has none. Give that series in a "
     "run of its own, which adds to the same file"

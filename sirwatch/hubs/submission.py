@@ -20,8 +20,8 @@ from sirwatch.hubs.data import TargetData
 from sirwatch.hubs.rounds import Outcome, forecast_round
 from sirwatch.hubs.signals import Signal, find_signals, left_out
 from sirwatch.hubs.tasks import DAY, Task
+from sirwatch.late.vintages import has_vintages
 from sirwatch.options import HubOptions, declared, keywords_from
-from sirwatch.preparing.vintages import has_vintages
 
 _NEEDS_SEASON = Finding(
     "The peak was forecast without regard to the time of year. If the series holds an earlier "

@@ -150,8 +150,6 @@ def _plain(value: Any) -> Any:
 @cache
 def _code_digest() -> str:
     packages = Path(sirlib.__file__).parent, Path(__file__).parents[1]
-    kinds = (".py", ".html", ".svg", ".toml")
-    sources = sorted(
-        path for package in packages for path in package.rglob("*") if path.suffix in kinds
-    )
+    found = (path for package in packages for path in package.rglob("*") if path.is_file())
+    sources = sorted(path for path in found if "__pycache__" not in path.parts)
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -123,5 +123,10 @@ class FitOptions(Options):
     covariates: Any = option(
         None, "A daily series for each covariate of your model.", form="python"
     )
-    samples: int = option(2000, "The posterior samples. A hub's fits take 300.", "N", form="whole")
+    samples: int = option(
+        2000,
+        "The posterior samples. A backtest's fits take 500, and a hub's 300.",
+        "N",
+        form="whole",
+    )
     seed: int = option(0, "The random seed.", "N", form="whole")

@@ -7,10 +7,12 @@ import pandas as pd
 
 from sirlib.errors import InputError
 from sirlib.toolkit import day_numbers, label, usual_interval
-from sirwatch.preparing.cleaned import Cleaned
+from sirwatch.findings import labels
 from sirwatch.reading.numbers import log_base_in
+from sirwatch.record import Record
 
 _MIN_REPORTS = 5
+_SELDOM_REPEATED = 10  # a smaller count may stay the same for weeks
 _RATE_WORDS = re.compile(
     r"%|percent|\brate\b|per.?(100|capita|million)|inzidenz|\btaux\b|\btasa\b", re.I
 )
@@ -19,8 +21,8 @@ _SMOOTHED_WORDS = re.compile(
 )
 
 
-def warn_of_other_kinds(result: Cleaned, kind: str) -> None:
-    name = str(result.reports.name)
+def warn_of_other_kinds(result: Record) -> None:
+    name, kind = str(result.reports.name), result.kind
     if _RATE_WORDS.search(name.replace("_", " ")):
         result.warn(
             f"The name {name!r} suggests rates. They were fitted as numbers of people; "
@@ -45,6 +47,23 @@ def warn_of_other_kinds(result: Cleaned, kind: str) -> None:
             f"The counts never fall, as if they were running totals, but were fitted as {kind} "
             "cases. If they are totals, give `kind='cumulative'`.",
             "never_falls",
+        )
+
+
+def find_stuck(record: Record) -> None:
+    """Sets aside long runs of one value, such as a limit of detection."""
+    values = record.reports.dropna()
+    runs = pd.Series(day_numbers(values.index), values.index).groupby((values.diff() != 0).cumsum())
+    is_long = (runs.transform("size") >= _MIN_REPORTS) & (runs.transform(np.ptp) >= 14)
+    stuck = values.index[is_long & ((values >= _SELDOM_REPEATED) | (not record.kind.counted))]
+    if len(stuck):
+        record.reports = record.reports.mask(record.reports.index.isin(stuck))
+        record.warn(
+            f"{len(stuck)} reports from {label(stuck[0])} to {label(stuck[-1])} only repeat one "
+            f"value, {values[stuck[-1]]:,.10g}, as a limit of detection or a placeholder would. "
+            "They were treated as missing. Check the column.",
+            "constant_values",
+            dates=labels(stuck),
         )
 
 

@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirlib.errors import Finding, InputError, choices
+from sirlib.errors import Finding, InputError
 from sirlib.toolkit import MAX_DAYS, as_series, day_numbers, label, usual_interval
+from sirwatch.findings import Doubt, labels, listed, listed_dates
 from sirwatch.preparing.checks import check_counts, check_enough, check_level, warn_of_other_kinds
-from sirwatch.preparing.cleaned import Cleaned, labels, listed, listed_dates
-from sirwatch.preparing.outliers import doubt_last_report, drop_spikes
 from sirwatch.preparing.spans import current_rhythm, find_repeated_weeks, find_silent, find_spans
 from sirwatch.reading.periods import Interval, interval_in_days, last_days
-
-_KINDS = ("active", "new", "cumulative", "level")
+from sirwatch.record import Kind, Record
 
 _ENOUGH_CASES = 12  # to begin estimating Re (Cori et al., 2013)
-_MONDAYS = Finding(
-    "Warning: Every report is dated on a Monday, and was taken to cover the week that ends on that "
+_MONDAYS = Doubt(
+    "Every report is dated on a Monday, and was taken to cover the week that ends on that "
     "day. If it covers the week that begins then, every date in the results is six days early. Say "
     "which with `dated='end'` or `dated='start'`.",
     "mondays",
@@ -36,56 +34,50 @@ def clean(
     *,
     dated: str | None = None,
     interval: Interval = None,
-    keep_outliers: bool = False,
     keep_zeros: bool = False,
-) -> Cleaned:
-    """Checks a series, and deals with corrections, backlogs, gaps and unreported days.
+) -> Record:
+    """Checks a series, and deals with corrections, gaps and unreported days.
 
     With `keep_zeros` it may begin with zeros, or have nothing else, as a small region's deaths do.
     """
-    if kind not in _KINDS:
-        raise InputError(f"The kind of count cannot be {kind!r}. {choices(kind, _KINDS)}")
+    kind = Kind(kind)
     if isinstance(cases, str | PathLike):
         raise InputError("Give the counts, not a file name. sirwatch.read reads them from a file.")
-    result = Cleaned(redate(cases, kind, dated, interval))
+    result = Record(kind, redate(cases, kind, dated, interval))
     for remark in result.reports.attrs["remarks"]:
-        say = result.warn if remark.startswith("Warning: ") else result.note
-        code, facts = getattr(remark, "code", "reading"), getattr(remark, "facts", {})
-        say(remark.removeprefix("Warning: "), code, **facts)
-    if kind == "cumulative":
+        result.findings.append(
+            remark if isinstance(remark, Finding) else Finding(remark, "reading")
+        )
+    if kind == Kind.CUMULATIVE:
         _skip_zero_totals(result)
     values = result.reports.dropna()
-    check_enough(values, cases=kind == "level" or not keep_zeros)
+    check_enough(values, cases=not (kind.counted and keep_zeros))
     if (span := np.ptp(day_numbers(values.index))) > MAX_DAYS:
         raise InputError(
             f"The series spans {span:,} days and the limit is {MAX_DAYS:,}. Check its dates, or "
             "select a period with `start=` and `end=`."
         )
-    if kind == "level":
+    if not kind.counted:
         check_level(values)
         _fill_undetected(result)
     else:
         check_counts(values, kind, population or np.inf)
         result.reports = result.reports.round()
-        warn_of_other_kinds(result, kind)
+        warn_of_other_kinds(result)
     interval = interval_in_days(interval or result.reports.attrs.get("interval"))
     result.reports.attrs = {}  # which pandas would copy at every step
-    if kind == "cumulative":
+    if kind == Kind.CUMULATIVE:
         _difference(result)
     if interval != 1:
-        _merge_repeated_weeks(result, kind)
-    if kind in ("new", "cumulative"):
-        _find_spans(result, kind, interval)
+        _merge_repeated_weeks(result)
+    if result.kind.summed:
+        _find_spans(result, interval)
     else:
-        _find_missing(result, kind, interval)
+        _find_missing(result, interval)
     _drop_negatives(result)
-    if kind == "level" or not keep_zeros:
-        _trim_start(result, kind)
-    if not keep_outliers:
-        drop_spikes(result, kind)
+    if not (kind.counted and keep_zeros):
+        _trim_start(result)
     _trim_end(result)
-    if not keep_outliers:
-        doubt_last_report(result, kind)
     if blanks := int(result.reports.isna().sum()):
         result.note(
             f"{blanks} of {len(result.reports)} reports are missing, and were skipped.",
@@ -116,7 +108,7 @@ def redate(
     return series.set_axis(index)
 
 
-def _skip_zero_totals(result: Cleaned) -> None:
+def _skip_zero_totals(result: Record) -> None:
     """A running total that drops to zero and then carries on had no report in between."""
     totals = result.reports
     known = totals.where(totals > 0)
@@ -131,7 +123,7 @@ def _skip_zero_totals(result: Cleaned) -> None:
         result.reports = totals.mask(skipped)
 
 
-def _difference(result: Cleaned) -> None:
+def _difference(result: Record) -> None:
     totals = result.reports.dropna()
     result.reports, result.earlier = totals.diff(), max(totals.iloc[0], 0)
     if np.diff(day_numbers(totals.index))[0] == 1:
@@ -139,12 +131,12 @@ def _difference(result: Cleaned) -> None:
     result.note("New cases are the differences between the cumulative totals.", "differenced")
 
 
-def _merge_repeated_weeks(result: Cleaned, kind: str) -> None:
+def _merge_repeated_weeks(result: Record) -> None:
     """Read day by day, a weekly value on each of its days would show no growth today."""
     series, weeks = result.reports, find_repeated_weeks(result.reports)
     if weeks.empty:
         return
-    if kind in ("new", "cumulative"):
+    if result.kind.summed:
         kept = weeks.drop_duplicates(keep="last").index
         series = series.copy()
         series[kept] = series[weeks.index].groupby(weeks).sum().to_numpy()
@@ -166,7 +158,7 @@ def _merge_repeated_weeks(result: Cleaned, kind: str) -> None:
     )
 
 
-def _drop_negatives(result: Cleaned) -> None:
+def _drop_negatives(result: Record) -> None:
     negative = result.reports < 0
     if negative.any():
         result.warn(
@@ -178,7 +170,7 @@ def _drop_negatives(result: Cleaned) -> None:
         result.reports = result.reports.mask(negative)
 
 
-def _trim_end(result: Cleaned) -> None:
+def _trim_end(result: Record) -> None:
     check_enough(result.reports)
     if (last := result.reports.last_valid_index()) != result.reports.index[-1]:
         result.note(
@@ -187,12 +179,12 @@ def _trim_end(result: Cleaned) -> None:
         result.reports = result.reports.loc[:last]
 
 
-def _trim_start(result: Cleaned, kind: str) -> None:
+def _trim_start(result: Record) -> None:
     series, days = result.reports, day_numbers(result.reports.index)
     # Stray cases long before a large epidemic say nothing of Re, and would distort its start.
     taken_off = (
         days[np.argmax(series.cumsum() >= _ENOUGH_CASES)]
-        if kind != "level" and series.sum() > 100 * _ENOUGH_CASES
+        if result.kind.counted and series.sum() > 100 * _ENOUGH_CASES
         else days[0]
     )
     first = int(np.argmax((series > 0) & (days >= taken_off - 7)))
@@ -208,7 +200,7 @@ def _trim_start(result: Cleaned, kind: str) -> None:
     result.reports = series.iloc[first:]
 
 
-def _fill_undetected(result: Cleaned) -> None:
+def _fill_undetected(result: Record) -> None:
     """A level of zero is below the limit of detection if levels next to it are low as well."""
     levels = result.reports
     detected = levels.where(levels > 0)
@@ -225,11 +217,11 @@ def _fill_undetected(result: Cleaned) -> None:
     result.reports = levels.mask(undetected, lowest / 2)
 
 
-def _find_missing(result: Cleaned, kind: str, interval: int | None) -> None:
+def _find_missing(result: Record, interval: int | None) -> None:
     """Active cases and levels do not drop to zero for a day or two: those days have no report."""
     series = result.reports
-    missing = series == 0 if kind == "level" else find_silent(series, summed=False)
-    if kind == "active" and interval == usual_interval(day_numbers(series.index)):
+    missing = find_silent(series, summed=False) if result.kind.counted else series == 0
+    if result.kind.counted and interval == usual_interval(day_numbers(series.index)):
         missing[:] = False
     result.reports = series.mask(missing)
     check_enough(result.reports)
@@ -237,9 +229,11 @@ def _find_missing(result: Cleaned, kind: str, interval: int | None) -> None:
     result.rhythm = current_rhythm(day_numbers(series.loc[: series.last_valid_index()].index))
 
 
-def _find_spans(result: Cleaned, kind: str, interval: int | None) -> None:
+def _find_spans(result: Record, interval: int | None) -> None:
     """Works out which days each report of new cases covers, and says what was decided."""
-    spans = find_spans(result.reports, nothing_lost=kind == "cumulative", interval=interval)
+    spans = find_spans(
+        result.reports, nothing_lost=result.kind == Kind.CUMULATIVE, interval=interval
+    )
     result.reports, result.rhythm = spans.reports, spans.rhythm
     check_enough(result.reports)
     result.note(
@@ -273,7 +267,7 @@ def _find_spans(result: Cleaned, kind: str, interval: int | None) -> None:
         )
 
 
-def _report_silence(result: Cleaned, silent: pd.Index) -> None:
+def _report_silence(result: Record, silent: pd.Index) -> None:
     if not len(silent):
         return
     result.note(

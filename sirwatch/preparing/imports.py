@@ -5,15 +5,15 @@ import pandas as pd
 
 from sirlib.errors import InputError
 from sirlib.toolkit import as_index, day_numbers, label, usual_interval
-from sirwatch.preparing.cleaned import Cleaned
+from sirwatch.record import Kind, Record
 
 
-def imports_a_day(imported: pd.Series, kind: str, local: Cleaned, shares: pd.Series) -> pd.Series:
+def imports_a_day(imported: pd.Series, local: Record) -> pd.Series:
     """Imported cases a day. Those that are not known, and those to come, are like their neighbours.
 
-    Args:
-        shares: By day, the log of the share of local cases that is in. Imports are as late.
+    They are taken to be reported as late as the local ones.
     """
+    kind, shares = local.kind, local.on_every_day(local.table["share"])
     spans, known = local.spans, _new_imports(imported, kind, local.spans.index)
     days, ends = day_numbers(known.index), day_numbers(spans.index)
     usual = usual_interval(days)
@@ -53,9 +53,9 @@ def imports_a_day(imported: pd.Series, kind: str, local: Cleaned, shares: pd.Ser
     )
 
 
-def _new_imports(imported: pd.Series, kind: str, local: pd.Index) -> pd.Series:
+def _new_imports(imported: pd.Series, kind: Kind, local: pd.Index) -> pd.Series:
     """The imported cases since each previous entry, checked and without blanks."""
-    if kind not in ("new", "cumulative"):
+    if not kind.summed:
         raise InputError("Imported cases go with new or cumulative local ones. Check `kind=`.")
     known = imported.dropna()
     known = known.diff().clip(lower=0).dropna() if kind == "cumulative" else known

@@ -16,6 +16,7 @@ from sirlib.toolkit import Rhythm, as_index, day_numbers, day_of_month, day_of_w
 
 _SURPRISING = 12  # cases that were to be expected where a series has zeros
 _TRICKLE = 0.05  # of the counts on both sides: a few late entries, not that day's report
+_BATCH = 10  # times the usual entry
 _NEIGHBOURS = 5
 
 
@@ -44,6 +45,7 @@ def find_silent(counts: pd.Series, summed: bool = True) -> pd.Series:
     beside_zero = (entries.shift(1) == 0) | (entries.shift(-1) == 0)
     late_entry = (entries > 0) | ((entries < 0) & beside_zero)
     trickle = summed & late_entry & (entries.abs() < _TRICKLE * _surrounding_level(entries))
+    trickle |= summed & (entries != 0) & _between_batches(entries)
     is_report = (entries != 0) & ~trickle
     if is_report.all():
         return pd.Series(False, counts.index)
@@ -65,6 +67,18 @@ def find_silent(counts: pd.Series, summed: bool = True) -> pd.Series:
     on_weekday = expected.groupby([weekday, weekday_run]).transform("sum")
     silent = ~is_report & (trickle | (np.maximum(in_run, on_weekday) >= _SURPRISING))
     return silent.reindex(counts.index, fill_value=False)
+
+
+def _between_batches(entries: pd.Series) -> pd.Series:
+    """The other entries, if most cases have lately come in batches at regular intervals."""
+    usual = entries.rolling(15, center=True, min_periods=1).median().clip(lower=2)
+    is_batch, days = entries > _BATCH * usual, day_numbers(entries.index)
+    gaps = np.diff(days[is_batch])
+    regular = np.minimum.accumulate(np.abs(gaps / gaps[-1:] - 1)[::-1] < 0.2).sum()
+    if regular < 2 or days[-1] - days[is_batch][-1] > 1.2 * gaps[-1]:
+        return is_batch & False
+    between = ~is_batch & (days > days[is_batch][-1 - regular] - gaps[-1])
+    return between & (entries[between].sum() < entries[is_batch].iloc[-1 - regular :].sum())
 
 
 def find_repeated_weeks(counts: pd.Series) -> pd.Series:

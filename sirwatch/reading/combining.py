@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sirlib.errors import Finding, InputError
+from sirwatch.findings import Doubt
 from sirwatch.reading import revisions
 from sirwatch.reading.dates import looks_like_date
 from sirwatch.reading.names import fold, listing, quote
@@ -127,10 +128,10 @@ def count(values: pd.Series, days: pd.Index, remarks: list[str]) -> pd.Series:
         return counts
     if len(days) >= 10 and len(counts) == len(days) and counts.nunique() == 1:
         text = (
-            "Warning: Every date has the same number of rows, which is unlike a line list. If the "
+            "Every date has the same number of rows, which is unlike a line list. If the "
             "file has a column of counts, leave out `count_rows=True`."
         )
-        remarks.append(Finding(text, "even_rows"))
+        remarks.append(Doubt(text, "even_rows"))
     return counts.reindex(days, fill_value=0)
 
 
@@ -141,10 +142,10 @@ def stray_dates(days: pd.Index) -> list[str]:
         return []
     before, after = days[gaps.argmax() :][:2].astype(str)
     text = (
-        f"Warning: No row has a date between {before} and {after}, which is most of the series. "
+        f"No row has a date between {before} and {after}, which is most of the series. "
         "If one of those dates is mistyped, mend it, or leave it out with `start=` or `end=`."
     )
-    return [Finding(text, "stray_dates", before=before, after=after)]
+    return [Doubt(text, "stray_dates", before=before, after=after)]
 
 
 def add_up(
@@ -184,11 +185,11 @@ def add_up(
         rows = rows.sort_values("as_of").drop_duplicates([by[0], *strata], keep="last")
     elif strata and 0 < len(repeats) < len(rows) / 10:
         text = (
-            f"Warning: {len(repeats):,} row(s) have the date and stratum of an earlier one, first "
+            f"{len(repeats):,} row(s) have the date and stratum of an earlier one, first "
             f"on line {reports[repeats.index[0]].row.line}, and were added to it. If they are "
             "copies or revisions, keep only one of each."
         )
-        remarks.append(Finding(text, "repeated_strata", rows=len(repeats)))
+        remarks.append(Doubt(text, "repeated_strata", rows=len(repeats)))
     for position in strata:
         table = rows.groupby([by[0], position])["value"].sum(min_count=1).unstack()
         remarks += _total_among(table, others[position]) or _subtotal_among(table, others[position])
@@ -258,8 +259,8 @@ def _total_among(table: pd.DataFrame, column: str) -> list[str]:
     if not (adds_up or TOTAL.match(largest) or _EVERYONE.match(largest)):
         return []
     return [
-        Finding(
-            f"Warning: {quote(largest)} in {quote(column)} looks like the total of the others, so "
+        Doubt(
+            f"{quote(largest)} in {quote(column)} looks like the total of the others, so "
             f"`sum=True` counts cases twice. If so, use `where={ {column: largest} }`.",
             "total_among_strata",
         )
@@ -282,8 +283,8 @@ def _subtotal_among(table: pd.DataFrame, column: str) -> list[str]:
         is_part = nnls(smaller, whole, maxiter=100 * len(by_size))[0] > 0.5
         if is_part.sum() > 1 and (smaller @ is_part == whole)[whole > 0].mean() >= 0.9:
             return [
-                Finding(
-                    f"Warning: {quote(by_size[k])} in {quote(column)} looks like the total of "
+                Doubt(
+                    f"{quote(by_size[k])} in {quote(column)} looks like the total of "
                     f"{listing(by_size[k + 1 :][is_part], 5)}, so those cases are counted "
                     "twice. If so, keep one level's rows with `where=`, or remove the subtotals.",
                     "total_among_strata",
@@ -302,8 +303,8 @@ def _coming_and_going(table: pd.DataFrame, column: str) -> list[str]:
         return []
     first, last = short.index[[0, -1]].astype(str)
     return [
-        Finding(
-            f"Warning: {listing(short.columns[short.any()], 5)} in {quote(column)} had no value on "
+        Doubt(
+            f"{listing(short.columns[short.any()], 5)} in {quote(column)} had no value on "
             f"{len(short):,} of the dates from {first} to {last}. The sum is too low there, which "
             "looks like growth or decline. Avoid that with `start=` and `end=`, `where=` or `by=`.",
             "strata_missing",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sirlib.errors import Finding, InputError
+from sirwatch.findings import Doubt
 from sirwatch.reading.files import Row
 from sirwatch.reading.names import fold
 from sirwatch.reading.numbers import is_missing
@@ -80,10 +81,11 @@ def report_days(days: np.ndarray, stated: np.ndarray, remarks: list[str]) -> np.
         )
     if unusable.any():
         text = (
-            f"{'Warning: ' * bool(unusable.mean() > 0.05)}{unusable.mean():.1%} of the rows have "
+            f"{unusable.mean():.1%} of the rows have "
             "no report date, or one before their own date. They were taken to be reported at once."
         )
-        remarks.append(Finding(text, "unusable_report_dates", share=float(unusable.mean())))
+        level = Doubt if unusable.mean() > 0.05 else Finding
+        remarks.append(level(text, "unusable_report_dates", share=float(unusable.mean())))
     return np.where(unusable, days, stated)
 
 

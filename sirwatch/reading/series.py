@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sirlib.errors import Finding, InputError
+from sirwatch.findings import Doubt
 from sirwatch.options import ReadOptions, keywords_from
 from sirwatch.reading import combining, dates, numbers, revisions, weeks
 from sirwatch.reading.files import Row, load
@@ -346,10 +347,10 @@ def _ignored_counts(table: Table) -> list[str]:
     for position, name in enumerate(table.names):
         if _COUNT_NAME.fullmatch(fold(name)) and combining.holds_counts(table.sample(position)):
             text = (
-                f"Warning: `count_rows=True` ignores the numbers in {quote(name)}. If they are "
+                f"`count_rows=True` ignores the numbers in {quote(name)}. If they are "
                 f"numbers of cases, use `sum=True` with `column={name!r}` instead."
             )
-            return [Finding(text, "ignored_counts", column=name)]
+            return [Doubt(text, "ignored_counts", column=name)]
     return []
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirlib import Finding, Fit, Forecast
+from sirlib import Fit, Forecast
 from sirlib.errors import InputError, choices
 from sirlib.toolkit import day_numbers, label, thread_count
 from sirwatch.cases import CaseFit
 from sirwatch.components.imports import IMPORTED
-from sirwatch.components.streams import covariate
+from sirwatch.record import Kind
 from sirwatch.report import decisions
 from sirwatch.report.decisions import EXPECTED
 from sirwatch.report.numbers import chance, days_of, estimate, quantiles, rounded
@@ -54,12 +54,11 @@ class Results:
             }
         states = pd.concat([filtered.result(), smoothed.result()], ignore_index=True, join="inner")
         today = filtered.result().groupby("variable").tail(1)
-        found = {each.code: each.facts for each in fit.warnings if isinstance(each, Finding)}
         verdict = Verdict.of(
             today,
             assuming=getattr(fit, "generation", ""),
             imports=IMPORTED in fit.covariates,
-            ended=found.get("ended", {}).get("chance", 0),
+            ended=getattr(fit, "chance_ended", 0.0),
         )
         forecasts = {name: job.result() for name, job in jobs.items()}
         return cls(fit, states, verdict, forecasts, scenarios, thresholds)
@@ -134,14 +133,10 @@ class Results:
     @cached_property
     def incomplete_days(self) -> dict[str, int]:
         """How many of each stream's last days are incomplete. To look so is not enough."""
-        fit, days = self.fit, {}
-        for name, reports in fit.reports.items():
-            log_share = fit.covariates.get(covariate("share", name, fit.model), reports[:0])
-            # A covariate's days are those of the infections behind the reports.
-            last = day_numbers(reports.index)[-1] - fit.model.observed[name].delay
-            log_share = log_share[day_numbers(log_share.index) <= last]
-            days[name] = int((log_share.abs() > 0.01).cummax().sum())
-        return days
+        records = getattr(self.fit, "records", {})
+        return dict.fromkeys(self.fit.reports, 0) | {
+            name: record.incomplete_days for name, record in records.items()
+        }
 
     @property
     def predicted_from(self) -> Any:
@@ -264,7 +259,7 @@ class Results:
             return []
         found = []
         for name, (role, kind, words) in self.fit.streams.items():
-            is_prompt = role == "cases" and kind in ("new", "cumulative")
+            is_prompt = role == "cases" and Kind(kind).summed
             now = self.fitted[self.fitted["variable"] == name].iloc[-1]
             paths, spans = self.forecast[name], self.forecast.spans[name]
             # The same weekday, so that the weekly rhythm of the reports cancels.

@@ -9,6 +9,7 @@ import pandas as pd
 from sirlib.toolkit import day_numbers
 from sirwatch import weekly
 from sirwatch.components.roles import role_and_kind
+from sirwatch.record import Kind
 from sirwatch.report.numbers import LEVELS, days_of, estimate, rounded
 
 
@@ -24,7 +25,7 @@ def as_reports(series: pd.Series, stream: str, run: Mapping[str, Any]) -> pd.Dat
     # The file does not say when its first report began, so it is taken to be as forecast.
     ahead = run["forecast"].query("variable == @name").set_index("date")["days"]
     days = gaps.fillna(ahead.get(series.index[0], 1)).to_numpy(int)
-    days = days if kind in ("new", "cumulative") else np.ones_like(days)
+    days = days if Kind(kind).summed else np.ones_like(days)
     first = series.index - pd.to_timedelta(days - 1, "D")
     columns = {"date": series.index, "observed": series.to_numpy(), "first_day": first}
     rows = pd.DataFrame({"variable": name, "days": days, **columns})

@@ -21,7 +21,7 @@ from sirwatch.forecasting.outlook import Outlook
 from sirwatch.forecasting.policy import Policy
 from sirwatch.forecasting.pooling import find_outlooks
 from sirwatch.forecasting.scores import HUB_LEVELS
-from sirwatch.preparing.vintages import as_vintages
+from sirwatch.late.vintages import as_vintages
 from trials.agencies import Series
 from trials.parallel import repeat
 

@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from paper.download import source
 
+from sirwatch.fitting.records import prepare
 from sirwatch.fitting.settings import Settings
-from sirwatch.preparing.lateness import EFFECTS
-from sirwatch.preparing.nowcasting import draw_final
-from sirwatch.preparing.reports import prepare
+from sirwatch.late.nowcast import draw_final
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 OPTIONS: dict[str, Any] = {
@@ -30,12 +29,8 @@ def triangle(kept: float = 1.0, seed: int = 0) -> pd.DataFrame:
 
 def nowcast(rows: pd.DataFrame, day: pd.Timestamp, paths: int) -> pd.DataFrame:
     """What `fit.nowcast()` gives on a day, without the fit, which has no part in it."""
-    reports = prepare(rows[rows["report_date"] <= day], Settings(**OPTIONS))
-    values = reports.cleaned.reports
-    table = pd.DataFrame({column: reports.effects[effect] for column, effect in EFFECTS.items()})
-    table = table.reindex(values.index).assign(value=values, days=reports.cleaned.spans)
-    table["share"] = np.exp(table["share"])
-    return pd.DataFrame(draw_final(table, True, paths, np.random.default_rng(0)), values.index)
+    table = prepare(rows[rows["report_date"] <= day], Settings(**OPTIONS)).table
+    return pd.DataFrame(draw_final(table, True, paths, np.random.default_rng(0)), table.index)
 
 
 def scores(rows: pd.DataFrame, days: pd.DatetimeIndex, paths: int) -> pd.DataFrame:

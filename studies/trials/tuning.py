@@ -35,7 +35,7 @@ _ROUNDS, _PROBE, _LONGEST_STEP = 5, 0.1, 0.4
 class _Constant(Expected):
     """Infections that grow at one rate in every path."""
 
-    rate: float
+    rate: float = 0
 
     def weights(self, start: Any) -> None:
         return None
@@ -64,11 +64,11 @@ class StandIn(NamedTuple):
     def of(cls, trial: Trial, paths: int) -> "StandIn":
         """From two runs of the fitted model."""
         outlook = (trial.fit.outlook or trial.alone)._replace(steadiness=0)
-        level, growth = trial.draws(_Constant(outlook, START, 0), paths)
+        level, growth = trial.draws(_Constant(outlook, START), paths)
         # The middle of each week. A day's infections come from the step before it.
         days = 7.0 * np.arange(WEEKS) + 3 + (trial.origin - trial.fit.grid.index[-1]).days
         if not trial.fit.model.observed["cases"].summed:
-            grown, _ = trial.draws(_Constant(outlook, START, 0.02), paths)
+            grown, _ = trial.draws(_Constant(outlook, START, rate=0.02), paths)
             days = np.log(np.median(grown + 1, axis=1) / np.median(level + 1, axis=1)) / 0.02
         size, slowness = np.array([[trial.size], [slowness_of(trial.fit.fixed)]])
         return cls(outlook, level, growth, days, trial.observed, size, slowness)

@@ -10,17 +10,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
+from sirwatch.preparing.lateness import EFFECTS
 
 import sirwatch
 from sirlib import InputError
 from sirlib.toolkit import day_numbers
 from sirwatch import weekly
+from sirwatch.fitting.records import prepare
 from sirwatch.fitting.settings import Settings
-from sirwatch.preparing.completeness import estimate_completeness
-from sirwatch.preparing.lateness import EFFECTS
-from sirwatch.preparing.nowcasting import draw_final
-from sirwatch.preparing.reports import prepare
-from sirwatch.preparing.vintages import as_vintages, known_on
+from sirwatch.late.completeness import estimate_completeness
+from sirwatch.late.nowcast import draw_final
+from sirwatch.late.vintages import as_vintages, known_on
 
 CASES = Path(__file__).parents[1] / "cases"
 OPTIONS = {"kind": "new", "population": 5e6, "generation_time": (5, 2.5), "samples": 200}

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from sirlib.errors import InputError
 from sirwatch.cli import main
 from sirwatch.cli.population import _population_table
+from sirwatch.late.vintages import known_on
 from sirwatch.preparing.cleaning import clean
-from sirwatch.preparing.vintages import known_on
 from sirwatch.reading import files, read, read_groups
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sirlib.errors import InputError
-from sirwatch.preparing.vintages import known_on
+from sirwatch.late.vintages import known_on
 from sirwatch.reading import read, read_groups
 
 TRIANGLE = Path(__file__).parents[1] / "cases" / "triangle.csv"

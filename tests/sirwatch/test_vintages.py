@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from sirlib import InputError
-from sirwatch.preparing.completeness import estimate_completeness
-from sirwatch.preparing.vintages import as_vintages, known_on
+from sirwatch.late.completeness import estimate_completeness
+from sirwatch.late.vintages import as_vintages, known_on
 
 SHARES = [0.2, 0.45, 0.7, 0.85, 0.95]
 

@@ -4,16 +4,14 @@ import numpy as np
 import pandas as pd
 
 from sirlib.errors import Finding
-from sirlib.toolkit import Streams, day_numbers, usual_interval
+from sirlib.toolkit import day_numbers, usual_interval
+from sirwatch.late import vintages
+from sirwatch.late.completeness import estimate_completeness
 from sirwatch.options import FitOptions
-from sirwatch.preparing import reporting, vintages
-from sirwatch.preparing.cleaned import Cleaned
 from sirwatch.preparing.cleaning import redate
-from sirwatch.preparing.completeness import estimate_completeness
+from sirwatch.preparing.holidays import holiday_days
 from sirwatch.preparing.spans import find_silent
-
-#: The stream's effect that holds each column of a table of shares.
-EFFECTS = {"share": "share", "sd": "share_sd", "scatter": "share_scatter"}
+from sirwatch.record import Kind, Record
 
 
 class Lateness:
@@ -29,7 +27,7 @@ class Lateness:
             history = vintages.as_vintages(cases, options.as_of, options.report_date)
             cases = vintages.known_on(history)
         self.series = self.filled = cases
-        self.summed, self.shares = options.kind in ("new", "cumulative"), pd.DataFrame()
+        self.summed, self.shares = Kind(options.kind).summed, pd.DataFrame()
         if history is None and self.given is None:
             return
         dated = redate(cases, options.kind, options.dated, options.interval)
@@ -43,7 +41,7 @@ class Lateness:
             idle = (new == 0) & (new.to_numpy()[earlier] == 0) & find_silent(new, self.summed)
             dates = new[~idle].dropna().index
         else:
-            holidays = reporting.holiday_days(options.holidays or [], dated.index)
+            holidays = holiday_days(options.holidays or [], dated.index)
             shares = estimate_completeness(history, options.kind, holidays)
             dates = dated.loc[: dated.last_valid_index()].index
         self.shares = shares[: len(dates)].set_axis(dates[::-1][: len(shares)])
@@ -58,11 +56,11 @@ class Lateness:
         self.filled.attrs = dated.attrs
         self.filled.name = dated.name
 
-    def restore(self, cleaned: Cleaned) -> Streams:
-        """Puts the counts so far back into the cleaned reports, and gives the daily effects."""
+    def restore(self, record: Record) -> None:
+        """Puts the counts so far back into the cleaned reports, and their shares beside them."""
         if self.shares.empty:
-            return {}
-        spans, ends = cleaned.spans, day_numbers(cleaned.reports.index)
+            return
+        spans, ends = record.spans, day_numbers(record.reports.index)
         starts = ends - (spans.to_numpy() if self.summed else 1)
 
         def by_report(entries: pd.Series) -> pd.Series:
@@ -70,29 +68,27 @@ class Lateness:
             first, last = np.searchsorted(days, [starts, ends], side="right")
             return pd.Series(totals[last] - totals[first], spans.index)
 
-        cleaned.reports = (cleaned.reports - by_report(self.guess)).clip(lower=0)
+        record.reports = (record.reports - by_report(self.guess)).clip(lower=0)
         weights = self.whole + 1e-9 * (self.whole.max() or 1)
         table = (self.shares - [1, 0, 0]).reindex(weights.index, fill_value=0)
         table = table.apply(lambda column: by_report(weights * column) / by_report(weights))
         table = table.fillna(0).round(9) + np.array([1, 0, 0])
-        self._say(cleaned, table["share"][(table["share"] != 1).cummax()][::-1])
-        table["share"] = np.log(table["share"])
-        return {
-            EFFECTS[name]: reporting.on_every_day(table[name], spans, then=[0])
-            for name in (["share"] if self.given else EFFECTS)
-        }
+        self._say(record, table["share"][(table["share"] != 1).cummax()][::-1])
+        record.known["share"] = np.log(table["share"])
+        if not self.given:
+            record.known[["share_sd", "share_scatter"]] = table[["sd", "scatter"]]
 
-    def _say(self, cleaned: Cleaned, shares: pd.Series) -> None:
+    def _say(self, record: Record, shares: pd.Series) -> None:
         listed = ", ".join(f"{share:.0%}" for share in shares[:14]) + " and so on" * (
             len(shares) > 14
         )
         how = "as given" if self.given else "by how earlier reports were revised"
         if len(shares):
             text = f"The latest reports, newest first, are {listed} complete, {how}."
-            cleaned.notes.insert(0, Finding(text, "completeness", shares=shares.tolist()))
+            record.findings.insert(0, Finding(text, "completeness", shares=shares.tolist()))
         oldest = self.shares["share"][max(self.series.count() - 4, 0) :]
         if not self.given and (oldest < 0.97).any():
-            cleaned.warn(
+            record.warn(
                 "Even the oldest reports are still growing, so delays may be longer than this "
                 "series can show, and the nowcast too low. Give a longer history if there is one.",
                 "short_history",

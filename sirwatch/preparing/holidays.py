@@ -1,4 +1,4 @@
-"""What befalls the reports and not the epidemic: holidays, and a first total of unknown span."""
+"""Reports that are known to be disturbed: holidays, and a first total of unknown span."""
 
 from typing import Any
 
@@ -6,18 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sirlib.errors import InputError
-from sirlib.toolkit import as_index, day_numbers, label
-from sirwatch.preparing.cleaned import Cleaned
+from sirlib.toolkit import day_numbers
 
 # Days that are holidays in many countries, as (month, day). Easter is added to them.
 _WIDELY_KEPT = [(1, 1), (1, 6), (5, 1), (7, 4), (8, 15), (11, 1), (12, 8), (12, 25), (12, 26)]
-
-
-def on_every_day(values: pd.Series, spans: pd.Series, then: Any) -> pd.Series:
-    """Each report's value on all the days that it covers, followed by some for the days after."""
-    daily = np.r_[np.repeat(values.to_numpy(), spans), then]
-    first = day_numbers(spans.index)[0] - spans.iloc[0] + 1
-    return pd.Series(daily, as_index(first + np.arange(len(daily)), spans.index))
 
 
 def disturbances(holidays: Any, spans: pd.Series, summed: bool) -> pd.Series:
@@ -50,35 +42,14 @@ def undisturbed(rates: pd.Series, noise: pd.Series) -> pd.Series:
     return expected.where(noise >= 1, expected.clip(rates, rates * (1 + np.sqrt(noise) / 3)))
 
 
-def notice_holidays(cleaned: Cleaned) -> None:
-    """Warns of daily reports that dip on or after a public holiday, which would move Re."""
-    counts = cleaned.reports[cleaned.spans == 1]
-    if not isinstance(counts.index, pd.DatetimeIndex) or counts.count() < 21:
-        return
-    logs = np.log(counts.asfreq("D") + 1)
-    # Against the same weekday a week before and a week after, less the growth of those weeks.
-    changes = pd.concat([logs - logs.shift(7), logs - logs.shift(-7)], axis=1)
-    changes -= changes.rolling(9, center=True, min_periods=4).median()
-    depth = changes.max(axis=1)
-    chance = np.fmax(1.5 * changes.abs().median(axis=None), np.sqrt(2 * np.exp(depth - logs)))
-    dips = depth.index[(depth < np.log(0.7)) & (depth < -4 * chance)]
-    years = range(counts.index[0].year, counts.index[-1].year + 1)
-    kept = [pd.Timestamp(year, *day) for year in years for day in _WIDELY_KEPT]
-    kept += [
-        pd.Timestamp(year, 1, 1) + pd.offsets.Easter() + pd.Timedelta(days=1) for year in years
-    ]
-    on_holidays = dips.isin(kept) | (dips - pd.Timedelta(days=1)).isin(kept)
-    # One comparison alone is weak evidence, unless the date speaks for it too.
-    dips = dips[on_holidays | changes.loc[dips].notna().all(axis=1).to_numpy()]
-    if on_holidays.any() or len(dips) >= 3:
-        dates = [label(day) for day in dips]
-        cleaned.warn(
-            f"Reports dip on {len(dips)} day(s) that look like public holidays, most recently on "
-            f"{', '.join(dates[-3:])}, and Re swings around them. If they are holidays, give their "
-            "country or their dates, as in `holidays='IT'`.",
-            "holiday_dips",
-            dates=dates,
-        )
+def widely_kept(index: pd.Index) -> np.ndarray:
+    """Whether each date is a holiday in many countries, or the day after one."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return np.zeros(len(index), bool)
+    years, day = range(index[0].year, index[-1].year + 1), pd.Timedelta(days=1)
+    kept = [pd.Timestamp(year, *each) for year in years for each in _WIDELY_KEPT]
+    kept += [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() + day for year in years]
+    return index.isin(kept) | (index - day).isin(kept)
 
 
 def holiday_days(holidays: str | list[Any], index: pd.Index) -> np.ndarray:

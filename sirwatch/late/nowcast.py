@@ -6,17 +6,35 @@ before it. The posterior is Laplace's approximation, for the smoothness that the
 """
 
 import itertools
+from collections.abc import Mapping
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
-from sirlib.toolkit import day_numbers, usual_interval
+from sirlib import Forecast
+from sirlib.errors import InputError
+from sirlib.toolkit import as_index, day_numbers, usual_interval
+from sirwatch.record import Record
 
 _REPORTS = 70  # that are modelled, unless more are incomplete
 _BENDS = (0.05, 0.15, 0.45)  # the sd of the weekly growth's change in a week
 _NOISES = (0.02, 0.05, 0.12, 0.3, 0.8)
 _TAILS = 6  # the degrees of freedom of the errors, since reporting has its accidents
+
+
+def nowcast(records: Mapping[str, Record], paths: int, seed: int) -> Forecast:
+    """Paths of each stream's final reports. The origin is the day before the first of them."""
+    if not (isinstance(paths, Integral) and paths >= 1):
+        raise InputError(f"`paths=` must be a whole number of 1 or more, not {paths!r}.")
+    rng, drawn, spans = np.random.default_rng(seed), {}, {}
+    for name, record in records.items():
+        table = record.table
+        drawn[name] = pd.DataFrame(draw_final(table, record.kind.counted, paths, rng), table.index)
+        spans[name] = table["days"].to_numpy()
+    first = min(day_numbers(each.index)[0] for each in drawn.values())
+    return Forecast(as_index(np.array([first - 1]), table.index)[0], drawn, spans)
 
 
 def draw_final(
@@ -25,20 +43,20 @@ def draw_final(
     """Joint draws (report, path) of the values once the late and the missing ones have come in.
 
     Args:
-        reports: By date, each `value`, the `days` that it covers, and its `share`, `sd` and
-            `scatter` as `estimate_completeness` gives them.
+        reports: The `table` of a stream's record.
     """
     rates = (reports["value"] / reports["days"]).interpolate(limit_direction="both")
     final = np.tile(np.c_[reports["value"].fillna(rates * reports["days"])], paths)
     if counts:
         missing = reports["value"].isna().to_numpy()
         final[missing] = rng.poisson(final[missing].clip(0))
-    late = (reports["share"] != 1) | (reports["sd"] + reports["scatter"] > 0)
+    late = reports[["share", "share_sd", "share_scatter"]].any(axis=1)
     recent = reports.iloc[-max(_REPORTS, late.cummax().sum()) :]
     is_open = (late | reports["value"].isna()).to_numpy()[-len(recent) :]
     if not is_open.any():
         return final
-    value, days, share, sd, scatter = recent[["value", "days", "share", "sd", "scatter"]].T.values
+    value, days, sd, scatter = recent[["value", "days", "share_sd", "share_scatter"]].T.values
+    share = np.exp(recent["share"].to_numpy())
     unit = 1 if counts else np.nanmax(value) / 1e6  # a level has no counting noise
     seen, value = np.isfinite(value), np.nan_to_num(value / unit).clip(0)
     mean, covariance = _posterior(day_numbers(recent.index), value, seen, days * share, scatter)

@@ -1,0 +1,1 @@
+"""Late reports: from `vintages` to `completeness`, each report's `shares` and the `nowcast`."""

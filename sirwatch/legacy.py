@@ -1,0 +1,86 @@
+"""Opens the fits that earlier releases saved. Nothing else in sirwatch knows their formats."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from sirlib import Finding, Fit, Model, models
+from sirlib.errors import InputError
+from sirlib.toolkit import Rhythm, as_index, day_numbers
+from sirwatch.components.streams import covariate
+from sirwatch.fitting.settings import Settings
+from sirwatch.record import KNOWN, Kind, Record
+
+#: The covariates by which a fit of format 2 turns on the assumptions of its forecast.
+FORECAST_ASSUMPTIONS = ("_steered", "_precision", "_endemic")
+#: Covariates that formats 2 and 3 learned in hindsight.
+LEARNED_IN_HINDSIGHT = ("_surge_jumps", "_pace")
+
+_OLDER_SURGE = Finding(
+    "This fit was saved by sirlib 1.2, with two readings of its last report. Its expected forecast "
+    "follows today's assumptions, which give a surge less weight than a new fit to it would.",
+    "older_format",
+)
+
+
+def settings_of_format_1(fit: Fit) -> Settings | None:
+    """Format 1 kept none, but the notes of `fit_cases` give the kind, and the model the rest."""
+    if not (kind := re.search(r"The counts are (\w+) cases in", " ".join(fit.notes))):
+        return None
+    fixed = dict(fit.fixed)
+    try:
+        return Settings(
+            kind=kind[1],
+            population=fixed.pop("population", None),
+            model=_with_defaults(fit.model),
+            priors=fit.priors,
+            fixed=fixed,
+            samples=max(len(fit.samples), 100),
+            seed=fit.seed,
+        )
+    except InputError:  # a prior of the user's own class cannot be rebuilt from its description
+        return None
+
+
+def missing_fields(fit: Any) -> dict[str, Any]:
+    """The fields of a `CaseFit` that formats 1 to 3 lack, from wherever they kept those facts."""
+    ends = [each.facts["chance"] for each in fit.warnings if each.code == "ended"]
+    kinds = zip(fit.reports, [fit.settings["kind"], *fit.kinds.values()], strict=True)
+    fields = {
+        "records": {name: _record(fit, name, Kind(kind)) for name, kind in kinds},
+        "chance_ended": max(ends, default=0.0),
+    }
+    if not fit.outlook:  # format 2 holds its forecast's assumptions in the model
+        fields["pull"] = fit.fixed.get("pull", 0) * ("_steered" in fit.covariates)
+    if "surge" in fit.priors:
+        fields["notes"] = (*fit.notes, _OLDER_SURGE)
+    if (model := fit.settings["model"]).startswith("{"):
+        fields["settings"] = fit.settings | {
+            "model": _with_defaults(Model.from_json(model)).to_json()
+        }
+    return fields
+
+
+def _record(fit: Fit, name: str, kind: Kind) -> Record:
+    reports = fit.reports[name]
+    on_grid = as_index(day_numbers(reports.index) - fit.model.observed[name].delay, reports.index)
+    daily = {effect: fit.covariates.get(covariate(effect, name, fit.model)) for effect in KNOWN}
+    known = {
+        effect: series.reindex(on_grid, fill_value=0).to_numpy()
+        for effect, series in daily.items()
+        if series is not None
+    }
+    rhythm = fit.rhythm_of(name) or Rhythm(fit.spans()["days"].iloc[0])
+    return Record(kind, reports, rhythm, known=pd.DataFrame(known, reports.index))
+
+
+def _with_defaults(model: Model) -> Model:
+    """These formats did not say which parameters the user had left as `models.SIR` has them."""
+    usual = models.SIR.parameters
+    same = {
+        name: usual[name]
+        for name, given in model.parameters.items()
+        if given == usual.get(name, ())
+    }
+    return model.extend(parameters=same)

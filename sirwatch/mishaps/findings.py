@@ -1,0 +1,141 @@
+"""What the readings of a stream come to, in words."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirlib import Finding
+from sirlib.toolkit import label
+from sirwatch.findings import Doubt, labels, listed, listed_dates
+from sirwatch.mishaps.readings import as_weighed
+from sirwatch.mishaps.weighing import weigh
+from sirwatch.preparing.holidays import widely_kept
+from sirwatch.record import Record
+
+_WORTH_A_WORD, _WORTH_A_WARNING = np.log([1.5, 3])  # errors of reports that were passed over
+_REAL_DOUBT = 0.2  # the chance that the last report is wrong, from which both answers are given
+_DECISIVE = 3  # a log-likelihood ratio of 20 to 1
+_KEEP = "If they are real, keep them with `keep_outliers=True`."
+
+#: Gives today's Re (5%, median, 95%) under the reading with this number, if the model has an Re.
+ReToday = Callable[[int], list[float] | None]
+
+
+def doubtful_end(record: Record, fate: str) -> pd.Index:
+    """The dates of the last reports, as far back as they may all have been "low", or all "high"."""
+    chances = record.explained[fate][record.reports.notna()]
+    return chances.index[(chances[::-1] > _REAL_DOUBT).cummin()[::-1]]
+
+
+def of_the_last_reports(record: Record, re_today: ReToday) -> Iterator[Doubt]:
+    """A warning if the last report may be wrong, with Re if it is and if it is not."""
+    last = record.reports.index[-1]
+    wrong = np.array([each.table.loc[last, ["low", "high"]].sum() for each in record.readings])
+    fates = record.explained.loc[last]
+    is_undecided = wrong.min() < 0.5 < wrong.max()
+    if fates["low"] + fates["high"] < _REAL_DOUBT or wrong.max() < 0.5:
+        return
+    if not is_undecided and abs(fates["error"]) < _WORTH_A_WORD:
+        return
+    if_wrong = re_today(int(np.argmax(wrong > 0.5)))
+    if_real = re_today(int(np.argmax(wrong < 0.5))) if is_undecided else None
+    chance = float(1 - fates["low"] - fates["high"])
+    value = f"{record.reports[last]:,.10g}"
+    if fates["low"] > fates["high"]:
+        first = label(next(iter(doubtful_end(record, "low")), last))
+        ratio = float(record.reports[last] / (record.reports[last] + record.kind.counted))
+        ratio *= float(np.exp(fates["error"]))
+        both = (
+            f"If the fall is real, Re is {_in_words(if_real)}. If not, Re is {_in_words(if_wrong)}. "
+            f"The intervals and the forecast give a real fall a chance of {chance:.0%}."
+            if if_real and if_wrong
+            else "Real series seldom fall like that, so these reports were given little weight."
+        )
+        yield Doubt(
+            f"The reports from {first} on may be incomplete: the last is only {ratio:.0%} of what "
+            f"the earlier ones predict. {both} If they are incomplete, give `completeness=`, "
+            "`report_date=` or `as_of=`, or cut them off with `end=`. If holidays disturbed them, "
+            f"give `holidays=`. {_KEEP}",
+            "incomplete",
+            first=first,
+            ratio=ratio,
+            chance=chance,
+        )
+    elif if_real and if_wrong:
+        yield Doubt(
+            f"The report of {label(last)} ({value}) is far above what the earlier ones predict, "
+            "and that may be a surge, a backlog or a mistake. If it is a surge, Re is "
+            f"{_in_words(if_real)}. If not, Re is {_in_words(if_wrong)}. The intervals and the "
+            f"forecast give the surge a chance of {chance:.0%}. If it is real, give "
+            "`keep_outliers=True`.",
+            "possible_surge",
+            date=label(last),
+            backlog=if_wrong,
+            surge=if_real,
+            chance=chance,
+        )
+    else:
+        yield Doubt(
+            f"The last report, {label(last)} ({value}), is far above what the earlier ones "
+            "predict, and was given little weight. If it is real, keep it with "
+            "`keep_outliers=True`.",
+            "last_report_leaps",
+            date=label(last),
+        )
+
+
+def of_earlier_reports(record: Record) -> Iterator[Finding]:
+    """Names the reports that were most likely held back, or wrong."""
+    reports = record.reports.dropna()
+    fates = record.explained.loc[reports.index]
+    is_low = fates["low"] > 0.5
+    held = is_low & (fates["made_up"].mask(is_low).bfill() > 0.5)
+    if held.any():
+        yield Finding(
+            f"Some reports are low, and the next one makes up for them: {listed(reports[held])}. "
+            "Their cases were counted when they came.",
+            "held_back",
+            dates=labels(reports.index[held]),
+        )
+    on_holidays = is_low & widely_kept(reports.index) & (record.spans[reports.index] == 1)
+    if (on_holidays := on_holidays & (record.table["disturbed"][reports.index] == 0)).any():
+        yield Doubt(
+            "Reports dip on days that look like public holidays, and were given little weight: "
+            f"{listed_dates(reports.index[on_holidays])}. Smaller dips may go unnoticed and move "
+            "Re, so give the holidays' country or their dates, as in `holidays='IT'`.",
+            "holiday_dips",
+            dates=labels(reports.index[on_holidays]),
+        )
+    at_the_end = reports.index.isin([*doubtful_end(record, "low"), reports.index[-1]])
+    wrong = (fates["low"] + fates["high"] > 0.5) & ~(held | on_holidays | at_the_end)
+    sizes = fates["error"].abs() * wrong
+    if len(dates := reports.index[sizes > _WORTH_A_WORD]):
+        largest_first = reports[sizes[dates].sort_values(ascending=False).index]
+        level = Doubt if sizes.max() > _WORTH_A_WARNING else Finding
+        yield level(
+            "Reports far out of line with their neighbours, probably a backlog, a correction or a "
+            f"mistake, were given little weight: {listed(largest_first)}. {_KEEP}",
+            "outliers",
+            dates=labels(dates),
+        )
+
+
+def of_given_shares(record: Record) -> Iterator[Doubt]:
+    """A warning if the reports are far likelier as they stand than with their stated shares."""
+    reports = as_weighed(record).iloc[-60:]
+    whole = reports.assign(exposure=reports["exposure"] / np.exp(reports["share"]))
+    stated, as_they_stand = (weigh(each, record.kind.counted) for each in (reports, whole))
+    if as_they_stand.log_evidence - stated.log_evidence > _DECISIVE:
+        yield Doubt(
+            "The last reports look more complete than `completeness=` says, so Re and the forecast "
+            "may be too high. Give one share for each of the last reports that are fitted: for "
+            "each week if they are weekly, and none for those that `end=` cuts off.",
+            "overcorrected",
+        )
+
+
+def _in_words(re: Any) -> str:
+    low, middle, high = re
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"

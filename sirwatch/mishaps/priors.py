@@ -1,0 +1,65 @@
+"""The fates that a report can have, and how often real reports have them."""
+
+import json
+from enum import IntEnum
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Fate(IntEnum):
+    """The explanations of one report."""
+
+    ORDINARY = 0
+    JUMP = 1  # the report is right, and transmission has jumped since the one before
+    STEP = 2  # the share of cases that are reported has changed for good
+    LOW = 3  # it is late, held back, or reduced by a correction
+    HIGH = 4  # it holds a backlog of old cases, or is a mistake
+    MADE_UP = 5  # it also holds the cases that the low reports before it lacked
+
+
+#: The typical sizes of a low or a high report's error, as logarithms. Each has half that as its sd.
+SIZES = np.array([0.4, 1.2, 3.6])
+#: The sd of a jump in the logarithm of the transmission rate.
+JUMP_SD = 0.7
+#: Reports that are so many days apart, or more, have the priors of weekly ones.
+WEEKLY_FROM = 4
+
+
+class Priors(NamedTuple):
+    """The constants that studies/mishaps.py counts on real series. Sizes are of logarithms.
+
+    Attributes:
+        chances: Of each fate (column), given the fate of the report before (row).
+        low_sizes: How the errors of low reports are shared among `SIZES`; `high_sizes` likewise.
+        growth_noise: The sd of a day's ordinary change in the growth rate.
+        level_noise: The sd of a day's change in the level, relative to the noise of a report.
+        weekday_noise: The sd of a day's change in a weekday's effect, relative to the same.
+        noise_drift: The sd of the change in the logarithm of the noise's variance, per report.
+        step_size: The sd of a step.
+    """
+
+    chances: np.ndarray
+    low_sizes: np.ndarray
+    high_sizes: np.ndarray
+    growth_noise: float
+    level_noise: float
+    weekday_noise: float
+    noise_drift: float
+    step_size: float
+
+    def without_mishaps(self) -> "Priors":
+        """For reports that are all known to be right."""
+        chances = np.zeros_like(self.chances)
+        chances[:, : Fate.STEP] = self.chances[:, : Fate.STEP]
+        return self._replace(chances=chances / chances.sum(axis=1, keepdims=True))
+
+
+def _counted(rhythm: str) -> Priors:
+    plain = json.loads((resources.files(__package__) / "counted.json").read_text())[rhythm]
+    return Priors(**{name: np.asarray(value) for name, value in plain.items()})
+
+
+#: For daily reports and for weekly ones.
+COUNTED = _counted("daily"), _counted("weekly")

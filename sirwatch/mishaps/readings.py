@@ -1,0 +1,100 @@
+"""From the filter's many hypotheses to the few readings of a stream that a fit averages over."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from sirlib.toolkit import day_numbers
+from sirwatch.mishaps.priors import COUNTED, JUMP_SD, Fate
+from sirwatch.mishaps.weighing import Weighed, weigh
+from sirwatch.record import Reading, Record
+
+_APART = 2  # standard deviations of next week's level, beyond which a hypothesis is another reading
+_LEAST_CHANCE = 0.005  # of a reading
+_NEGLIGIBLE_ODDS = 0.1  # that a report is wrong. Below them it is taken as it stands
+_MOST_NOISE = 1000
+_NEAR, _UNLIKELY, _POWER = 3, 0.2, 2
+_SURGE_WITHIN = 14  # days
+
+
+def explained(record: Record, trusted: bool = False, latest: int | None = None) -> Record:
+    """The record with its readings.
+
+    Args:
+        trusted: Every report is right, so that only a jump can explain a surprise.
+        latest: Weigh only so many of the last reports, and take the others as they stand.
+    """
+    reports = as_weighed(record).iloc[-latest if latest else 0 :]
+    daily, weekly = (each.without_mishaps() if trusted else each for each in COUNTED)
+    weighed = weigh(reports, record.kind.counted, (daily, weekly))
+    groups = _groups(weighed)
+    readings = []
+    for chances in groups:
+        table = _table(weighed, chances, record.kind.counted).set_axis(reports.index)
+        days = day_numbers(reports.index)
+        jumped = table["jump"][days > days[-1] - _SURGE_WITHIN].sum() > 0.5
+        readings.append(
+            Reading(
+                chance=float(chances.sum() / np.sum(groups)),
+                table=table.reindex(record.reports.index, fill_value=0.0).round(6),
+                surging=bool(jumped and chances @ weighed.last.means[:, 1] > 0),
+            )
+        )
+    return replace(record, readings=readings)
+
+
+def as_weighed(record: Record) -> pd.DataFrame:
+    """The reports that are not missing, in the form that `weigh` takes."""
+    table = record.table.dropna()
+    return table.assign(
+        exposure=table["days"] * np.exp(table["share"] + table["tests"]),
+        noise=np.linalg.norm(table[["share_sd", "share_scatter", "disturbed"]], axis=1),
+    )
+
+
+def _groups(weighed: Weighed) -> list[np.ndarray]:
+    """The chances of the last hypotheses, in groups, the likeliest first.
+
+    One has all that expect about as much next week as the likeliest does. The others are split by
+    whether they expect less or more, and by whether transmission has jumped.
+    """
+    last, next_week = weighed.last, np.array([1, 7])
+    leads = (last.means - last.means[0])[:, :2] @ next_week
+    sd = np.sqrt(last.covariances[:, :2, :2] @ next_week @ next_week)
+    keys = np.sign(leads) * (abs(leads) > _APART * np.minimum(sd, sd[0])) * (1 + last.jumped)
+    groups = [last.chances * (keys == key) for key in np.unique(keys)]
+    groups = [each for each in groups if each.sum() > _LEAST_CHANCE]
+    return sorted(groups, key=np.sum, reverse=True)
+
+
+def _table(weighed: Weighed, chances: np.ndarray, counts: bool) -> pd.DataFrame:
+    """The table of a `Reading`, for the hypotheses that have these chances."""
+    rows = []
+    for one, joint in zip(weighed.steps, weighed.fate_chances(chances), strict=True):
+        before, made_up = joint.sum(axis=1), joint[:, Fate.MADE_UP]
+        moments = before @ one.error, before @ one.variance, made_up @ one.made_up
+        rows.append([*joint.sum(axis=0), *moments, made_up @ one.made_up**2])
+    ordinary, jump, step, low, high, made_up, error, variance, factor, squared = np.transpose(rows)
+
+    # With this further variance, a Kalman filter's correction shrinks by the chance of a mishap.
+    right = ordinary + jump + step + made_up + 1e-12
+    added = np.maximum((low + high) / right - _NEGLIGIBLE_ODDS, 0) * variance
+    if counts:  # whose errors the model takes as differences, and not as logarithms
+        added *= exprel(np.maximum(error, 0))
+    factor, squared = np.array([factor, squared]) / right * (made_up > _NEGLIGIBLE_ODDS)
+    noise = np.minimum(np.sqrt(np.maximum(added + squared - factor**2, 0)), _MOST_NOISE)
+    fates = {"low": low, "high": high, "made_up": made_up, "jump": jump, "step": step}
+    allowed = {"jump_variance": _allowed(jump), "step_variance": _allowed(step)}
+    return pd.DataFrame(fates | allowed | {"error": error, "factor": factor, "noise": noise})
+
+
+def _allowed(chances: np.ndarray) -> np.ndarray:
+    """The variance of a jump or a step before each report.
+
+    A Kalman filter follows any change that it is allowed, so an unlikely one is allowed far less
+    than its chance. What counts is the chance that there was one nearby, whatever its date.
+    """
+    nearby = np.convolve(chances, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR]
+    return JUMP_SD**2 * chances * np.clip((nearby - _UNLIKELY) / (1 - _UNLIKELY), 0, 1) ** _POWER

@@ -1,0 +1,168 @@
+"""The record of a stream: its reports, and all that is known or inferred about each of them."""
+
+from dataclasses import asdict, dataclass, field, replace
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirlib import Finding
+from sirlib.errors import InputError, choices
+from sirlib.toolkit import Rhythm, as_index, day_numbers
+from sirwatch.findings import Doubt
+
+#: What may be known of a report beside its value. Each is 0 for an ordinary one. They are the
+#: logarithm of the share that is in so far, that logarithm's shared and own errors, the logarithm
+#: of the testing effort, and further relative noise.
+KNOWN = ("share", "share_sd", "share_scatter", "tests", "disturbed")
+
+
+class Kind(StrEnum):
+    """What the values of a stream are."""
+
+    ACTIVE = "active"
+    NEW = "new"
+    CUMULATIVE = "cumulative"
+    LEVEL = "level"
+
+    __repr__ = str.__repr__
+
+    @classmethod
+    def _missing_(cls, value: object) -> None:
+        raise InputError(f"The kind of count cannot be {value!r}. {choices(str(value), cls)}")
+
+    @property
+    def summed(self) -> bool:
+        """Whether a report adds up the events of some days."""
+        return self in (Kind.NEW, Kind.CUMULATIVE)
+
+    @property
+    def counted(self) -> bool:
+        """Whether the values are numbers of people."""
+        return self != Kind.LEVEL
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A group of explanations of a stream's reports that lead to about the same outlook.
+
+    Attributes:
+        chance: That the right explanation is in this group.
+        table: For each report, the chances that it is `low`, is `high`, has `made_up` for earlier
+            ones, follows a `jump` in transmission, or a `step` in reporting. Its `error` is the
+            logarithm of its ratio to the prediction. A model multiplies its expected value by
+            exp(`factor`), gives it further relative `noise`, and allows the `jump_variance` and
+            the `step_variance` before it.
+        surging: Transmission has jumped upwards in the last two weeks.
+    """
+
+    chance: float
+    table: pd.DataFrame
+    surging: bool = False
+
+
+@dataclass
+class Record:
+    """One stream. Its reports are active cases, levels, or new cases since the previous entry.
+
+    Attributes:
+        earlier: The cases before the first report, if the series is cumulative.
+        known: A row for each report, with those columns of `KNOWN` that the stream has.
+        lag: The usual days from an infection to its report.
+        imported: Cases a day that were infected elsewhere.
+        readings: The explanations of the reports, the likeliest first.
+        findings: What was done to the series, and why.
+    """
+
+    kind: Kind
+    reports: pd.Series
+    rhythm: Rhythm = field(default_factory=Rhythm)
+    earlier: float = 0
+    known: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lag: int = 0
+    imported: pd.Series | None = None
+    readings: list[Reading] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    def note(self, text: str, code: str, **facts: Any) -> None:
+        """Records something that was done."""
+        self.findings.append(Finding(text, code, **facts))
+
+    def warn(self, text: str, code: str, **facts: Any) -> None:
+        """Records something that was done, and deserves doubt."""
+        self.findings.append(Doubt(text, code, **facts))
+
+    @property
+    def spans(self) -> pd.Series:
+        """The days from the entry before each report to the report itself."""
+        days = day_numbers(self.reports.index)
+        return pd.Series(
+            np.diff(days, prepend=days[0] - self.rhythm.first_span), self.reports.index
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each report its `value`, the `days` that it adds up, and every column of `KNOWN`."""
+        known = self.known.reindex(self.reports.index, columns=KNOWN, fill_value=0.0)
+        return known.assign(value=self.reports, days=self.spans if self.kind.summed else 1)
+
+    @property
+    def explained(self) -> pd.DataFrame:
+        """The table of a reading, averaged over all of them."""
+        return sum(each.chance * each.table for each in self.readings)
+
+    @property
+    def rates(self) -> pd.Series:
+        """The events a day, or the level, on every day, as an ordinary report would give them."""
+        table, values = self.table, self.reports
+        if self.readings:
+            fates, one = self.explained, self.kind.counted
+            wrong = fates["low"] + fates["high"]
+            excess = wrong * fates["error"] + (1 - wrong) * fates["factor"]
+            values = (
+                ((values + one) / np.exp(excess) - one).clip(lower=0).where(excess != 0, values)
+            )
+        return self.on_every_day(values / table["days"] / np.exp(table["share"] + table["tests"]))
+
+    @property
+    def incomplete_days(self) -> int:
+        """How many of the last days have reports that are known to be incomplete."""
+        return int(self.spans[(self.table["share"].abs() > 0.01).cummax()].sum())
+
+    @property
+    def doubtful_days(self) -> int:
+        """How many of the last days have reports that are, or look, incomplete."""
+        is_low = (self.explained["low"] > 0.5) | self.reports.isna()
+        return max(self.incomplete_days, int(self.spans[::-1][is_low[::-1].cummin()].sum()))
+
+    @property
+    def shows_weekdays(self) -> bool:
+        """Whether reports come often enough to have a day-of-week pattern."""
+        return bool(self.spans.median() == 1 or (self.spans < 7).sum() >= 9)
+
+    def on_every_day(self, values: Any, then: Any = ()) -> pd.Series:
+        """Each report's value on all the days of its span, followed by some for the days after."""
+        spans = self.spans
+        daily = np.r_[np.repeat(np.asarray(values, float), spans), then]
+        first = day_numbers(spans.index)[0] - spans.iloc[0] + 1
+        return pd.Series(daily, as_index(first + np.arange(len(daily)), spans.index))
+
+    def until(self, day: Any) -> "Record":
+        """With the reports up to a day, and none of the readings that later ones have shaped."""
+        return replace(self, reports=self.reports.loc[:day], readings=[])
+
+    def as_plain(self) -> dict[str, Any]:
+        """What a saved fit holds of it, beside the reports."""
+        readings = [vars(each) | {"table": each.table.to_dict("list")} for each in self.readings]
+        parts = {"kind": self.kind, "lag": self.lag, "rhythm": asdict(self.rhythm)}
+        return parts | {"known": self.known.to_dict("list"), "readings": readings}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any], reports: pd.Series) -> "Record":
+        readings = [
+            Reading(**each | {"table": pd.DataFrame(each["table"], reports.index)})
+            for each in plain["readings"]
+        ]
+        known, rhythm = pd.DataFrame(plain["known"], reports.index), Rhythm(**plain["rhythm"])
+        return cls(Kind(plain["kind"]), reports, rhythm, 0, known, plain["lag"], readings=readings)
