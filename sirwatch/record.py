@@ -16,6 +16,8 @@ from sirwatch.findings import Doubt
 #: logarithm of the share that is in so far, that logarithm's shared and own errors, the logarithm
 #: of the testing effort, and further relative noise.
 KNOWN = ("share", "share_sd", "share_scatter", "tests", "disturbed")
+#: The mean generation time in days of a disease that is not named, and of COVID-19 in 2020.
+USUAL_GENERATION = 5.0
 
 
 class Kind(StrEnum):
@@ -70,6 +72,7 @@ class Record:
         earlier: The cases before the first report, if the series is cumulative.
         known: A row for each report, with those columns of `KNOWN` that the stream has.
         lag: The usual days from an infection to its report.
+        generation: The disease's mean generation time in days.
         imported: Cases a day that were infected elsewhere.
         readings: The explanations of the reports, the likeliest first.
         findings: What was done to the series, and why.
@@ -81,6 +84,7 @@ class Record:
     earlier: float = 0
     known: pd.DataFrame = field(default_factory=pd.DataFrame)
     lag: int = 0
+    generation: float = USUAL_GENERATION
     imported: pd.Series | None = None
     readings: list[Reading] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
@@ -155,7 +159,8 @@ class Record:
     def as_plain(self) -> dict[str, Any]:
         """What a saved fit holds of it, beside the reports."""
         readings = [vars(each) | {"table": each.table.to_dict("list")} for each in self.readings]
-        parts = {"kind": self.kind, "lag": self.lag, "rhythm": asdict(self.rhythm)}
+        parts = {"kind": self.kind, "rhythm": asdict(self.rhythm)}
+        parts |= {"lag": self.lag, "generation": self.generation}
         return parts | {"known": self.known.to_dict("list"), "readings": readings}
 
     @classmethod
@@ -165,4 +170,5 @@ class Record:
             for each in plain["readings"]
         ]
         known, rhythm = pd.DataFrame(plain["known"], reports.index), Rhythm(**plain["rhythm"])
-        return cls(Kind(plain["kind"]), reports, rhythm, 0, known, plain["lag"], readings=readings)
+        rebuilt = {"kind": Kind(plain["kind"]), "rhythm": rhythm, "known": known}
+        return cls(reports=reports, **plain | rebuilt | {"readings": readings})

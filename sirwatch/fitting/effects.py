@@ -27,7 +27,8 @@ def covariates(model: Model, records: Mapping[str, Record]) -> Streams:
         daily["steps"] = _daily_variances(record, reading["step_variance"])
         for effect, series in daily.items():
             found[covariate(effect, name, model)] = earlier(series, model.observed[name].delay)
-        jumps.append(earlier(_daily_variances(record, reading["jump_variance"]), record.lag))
+        # A day's infections come from the transmission rate of the day before.
+        jumps.append(earlier(_daily_variances(record, reading["jump_variance"]), record.lag + 1))
     found[JUMPS] = pd.concat(jumps, axis=1, sort=True).max(axis=1)
     return {name: series for name, series in found.items() if name in model.covariates}
 

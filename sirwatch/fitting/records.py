@@ -55,6 +55,7 @@ def fitted_records(cases: Any, settings: Settings) -> tuple[dict[str, Record], R
             )
     for role, record in records.items():
         record.lag = round(settings.delay_of(role).mean)
+        record.generation = settings.generation.mean if settings.generation else record.generation
         records[role] = explained(record, settings.keep_outliers)
     return records, records[MAIN] if main is whole else as_history(whole, settings)
 

@@ -28,7 +28,7 @@ def explained(record: Record, trusted: bool = False, latest: int | None = None) 
     """
     reports = as_weighed(record).iloc[-latest if latest else 0 :]
     daily, weekly = (each.without_mishaps() if trusted else each for each in COUNTED)
-    weighed = weigh(reports, record.kind.counted, (daily, weekly))
+    weighed = weigh(reports, record.kind.counted, (daily, weekly), record.generation)
     groups = _groups(weighed)
     readings = []
     for chances in groups:

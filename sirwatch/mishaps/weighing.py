@@ -14,14 +14,14 @@ from scipy.special import gammaln
 
 from sirlib.toolkit import day_numbers, day_of_week
 from sirwatch.mishaps.priors import COUNTED, JUMP_SD, SIZES, WEEKLY_FROM, Fate, Priors
+from sirwatch.record import USUAL_GENERATION
 
 _KEPT = 64  # hypotheses
 _REMEMBERED = 10  # hypotheses whose last so many fates agree are merged
 _FATES = len(Fate)
 _FIRST_SDS = np.array([2, 0.1, *[0.2] * 7])  # of the level, the growth rate and the weekdays
 _FIRST_NOISE, _LEAST_NOISE = 0.15, 0.003
-# What a unit jump in log transmission does, if the generation time is 4 days with an sd of 2.
-_JUMP_IN_LEVEL, _JUMP_IN_GROWTH = 0.625, 0.25
+_SHOWS_AT_ONCE = 0.75  # the share of a jump in transmission that moves the next report
 _MADE_UP_SD = 0.3  # of the share of the missing cases that a report makes up
 
 
@@ -90,7 +90,12 @@ class Weighed:
         return found[::-1]
 
 
-def weigh(reports: pd.DataFrame, counts: bool, priors: tuple[Priors, Priors] = COUNTED) -> Weighed:
+def weigh(
+    reports: pd.DataFrame,
+    counts: bool,
+    priors: tuple[Priors, Priors] = COUNTED,
+    generation: float = USUAL_GENERATION,
+) -> Weighed:
     """Filters some reports, none of which is missing.
 
     Args:
@@ -98,6 +103,7 @@ def weigh(reports: pd.DataFrame, counts: bool, priors: tuple[Priors, Priors] = C
             expected rate is multiplied, and the further relative `noise` that it is known to have.
         counts: The values are whole numbers with Poisson noise, and not levels.
         priors: For daily reports and for weekly ones.
+        generation: The mean generation time in days.
     """
     ends, days = day_numbers(reports.index), reports["days"].to_numpy()
     middles = ends - (days - 1) / 2
@@ -116,7 +122,7 @@ def weigh(reports: pd.DataFrame, counts: bool, priors: tuple[Priors, Priors] = C
     ):
         own = priors[weekly]
         now, step, log_density = _updated(
-            _predicted(now, gap, own), _Report(value, exposure, noise, design, counts, gap), own
+            _predicted(now, gap, own), _Report(value, exposure, noise, design, counts), _changes(gap, generation, own), own
         )
         steps.append(step)
         log_evidence += log_density
@@ -129,7 +135,6 @@ class _Report(NamedTuple):
     noise: float
     design: np.ndarray
     counts: bool
-    gap: float
 
 
 def _first_hypothesis(level: float) -> Hypotheses:
@@ -167,19 +172,19 @@ def _predicted(now: Hypotheses, gap: float, priors: Priors) -> Hypotheses:
     )
 
 
-def _changes(gap: float, priors: Priors) -> np.ndarray:
+def _changes(gap: float, generation: float, priors: Priors) -> np.ndarray:
     """The covariance (fate, state, state) that each fate adds."""
     changes = np.zeros((_FATES, len(_FIRST_SDS), len(_FIRST_SDS)))
     changes[Fate.STEP, 0, 0] = priors.step_size**2
     # A jump moves the level at once, and then by its growth for a random part of the gap.
-    usual = np.array([_JUMP_IN_LEVEL + _JUMP_IN_GROWTH * gap / 2, _JUMP_IN_GROWTH])
-    varying = (usual / 3) ** 2 + [(_JUMP_IN_GROWTH * gap) ** 2 / 12, 0]
+    usual = np.array([_SHOWS_AT_ONCE + (gap - 1) / 2 / generation, 1 / generation])
+    varying = (usual / 3) ** 2 + [(gap / generation) ** 2 / 12, 0]
     changes[Fate.JUMP, :2, :2] = JUMP_SD**2 * (np.outer(usual, usual) + np.diag(varying))
     return changes
 
 
 def _updated(
-    now: Hypotheses, report: _Report, priors: Priors
+    now: Hypotheses, report: _Report, changes: np.ndarray, priors: Priors
 ) -> tuple[Hypotheses, Branching, float]:
     """The hypotheses once each has branched into the report's fates, and the report's density."""
     expected = np.exp(now.means @ report.design) * report.exposure
@@ -192,7 +197,6 @@ def _updated(
     errors, added = np.repeat(error[:, None], _FATES, axis=1), np.zeros((len(error), _FATES))
     errors[:, Fate.MADE_UP] -= made_up
     added[:, Fate.MADE_UP] = (_MADE_UP_SD * np.expm1(-made_up)) ** 2
-    changes = _changes(report.gap, priors)
     added += changes[:, 0, 0]
     variances = variance[:, None] + added
     densities = _student(
