@@ -38,6 +38,7 @@ class Priors(NamedTuple):
         weekday_noise: The sd of a day's change in a weekday's effect, relative to the same.
         noise_drift: The sd of the change in the logarithm of the noise's variance, per report.
         step_size: The sd of a step.
+        same_again: The odds that a second low report lacks about the same share as the first.
     """
 
     chances: np.ndarray
@@ -48,6 +49,7 @@ class Priors(NamedTuple):
     weekday_noise: float
     noise_drift: float
     step_size: float
+    same_again: float
 
     def without_mishaps(self) -> "Priors":
         """For reports that are all known to be right."""

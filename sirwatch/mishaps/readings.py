@@ -15,7 +15,8 @@ _APART = 2  # standard deviations of next week's level, beyond which a hypothesi
 _LEAST_CHANCE = 0.005  # of a reading
 _NEGLIGIBLE_ODDS = 0.1  # that a report is wrong. Below them it is taken as it stands
 _MOST_NOISE = 1000
-_NEAR, _UNLIKELY, _POWER = 3, 0.2, 2
+_NEAR = 3  # reports
+_UNLIKELY = 0.2  # a chance of a jump or a step at which none is allowed for
 _SURGE_WITHIN = 14  # days
 
 
@@ -86,15 +87,18 @@ def _table(weighed: Weighed, chances: np.ndarray, counts: bool) -> pd.DataFrame:
     factor, squared = np.array([factor, squared]) / right * (made_up > _NEGLIGIBLE_ODDS)
     noise = np.minimum(np.sqrt(np.maximum(added + squared - factor**2, 0)), _MOST_NOISE)
     fates = {"low": low, "high": high, "made_up": made_up, "jump": jump, "step": step}
-    allowed = {"jump_variance": _allowed(jump), "step_variance": _allowed(step)}
+    allowed = {
+        "jump_variance": _allowed(jump) * JUMP_SD**2,
+        "step_variance": _allowed(step) * (error**2 + variance),
+    }
     return pd.DataFrame(fates | allowed | {"error": error, "factor": factor, "noise": noise})
 
 
 def _allowed(chances: np.ndarray) -> np.ndarray:
-    """The variance of a jump or a step before each report.
+    """How much of a jump or a step to allow before each report, from 0 to 1.
 
     A Kalman filter follows any change that it is allowed, so an unlikely one is allowed far less
     than its chance. What counts is the chance that there was one nearby, whatever its date.
     """
     nearby = np.convolve(chances, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR]
-    return JUMP_SD**2 * chances * np.clip((nearby - _UNLIKELY) / (1 - _UNLIKELY), 0, 1) ** _POWER
+    return chances * np.clip((nearby - _UNLIKELY) / (1 - _UNLIKELY), 0, 1) ** 2

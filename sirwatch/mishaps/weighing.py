@@ -23,6 +23,7 @@ _FIRST_SDS = np.array([2, 0.1, *[0.2] * 7])  # of the level, the growth rate and
 _FIRST_NOISE, _LEAST_NOISE = 0.15, 0.003
 _SHOWS_AT_ONCE = 0.75  # the share of a jump in transmission that moves the next report
 _MADE_UP_SD = 0.3  # of the share of the missing cases that a report makes up
+_AGAIN_SD = 0.3  # of the change in the error, if a low report repeats the mishap of the one before
 
 
 class Hypotheses(NamedTuple):
@@ -33,6 +34,7 @@ class Hypotheses(NamedTuple):
         means: Of the level, the growth rate and the weekday effects, with their `covariances`.
         noise: The logarithm of the variance of a report's noise, which has `noise_variance`.
         owed: The cases that the current run of low reports has lacked.
+        error: The logarithm of the last report over its prediction.
     """
 
     chances: np.ndarray
@@ -42,6 +44,7 @@ class Hypotheses(NamedTuple):
     noise: np.ndarray
     noise_variance: np.ndarray
     owed: np.ndarray
+    error: np.ndarray
 
     @property
     def jumped(self) -> np.ndarray:
@@ -148,6 +151,7 @@ def _first_hypothesis(level: float) -> Hypotheses:
         noise=np.full(1, 2 * np.log(_FIRST_NOISE)),
         noise_variance=np.full(1, 2.0),
         owed=np.zeros(1),
+        error=np.zeros(1),
     )
 
 
@@ -202,11 +206,15 @@ def _updated(
     densities = _student(
         errors, variances, now.noise_variance[:, None] * (noise[:, None] / variances) ** 2
     )
+    before = now.fates % _FATES
     densities[:, Fate.LOW] = size_densities(-error, variance) @ priors.low_sizes
+    # The same laboratories or hospitals often go on failing to report.
+    again = (before == Fate.LOW) * priors.same_again / (1 + priors.same_again)
+    as_before = _normal(error - now.error, 2 * scatter + _AGAIN_SD**2)
+    densities[:, Fate.LOW] += again * (as_before - densities[:, Fate.LOW])
     densities[:, Fate.HIGH] = size_densities(error, variance) @ priors.high_sizes
     variances[:, Fate.LOW : Fate.HIGH + 1] = np.inf
 
-    before = now.fates % _FATES
     weights = now.chances[:, None] * priors.chances[before] * (densities + 1e-200)
     fates = (now.fates[:, None] * _FATES + np.arange(_FATES)) % _FATES**_REMEMBERED
     into, part, chances, likeliest = _merged(fates, weights)
@@ -230,6 +238,7 @@ def _updated(
         noise=np.maximum(now.noise[parent] + noise_variance * score, 2 * np.log(_LEAST_NOISE)),
         noise_variance=noise_variance,
         owed=(fate == Fate.LOW) * (now.owed[parent] + lacking),
+        error=own_error,
     )
     return (
         after,
@@ -256,8 +265,11 @@ def _merged(fates: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def size_densities(error: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The density (hypothesis, size) of an error, if the report is too high by one of `SIZES`."""
-    variances = variance[:, None] + (SIZES / 2) ** 2
-    return np.exp(-((error[:, None] - SIZES) ** 2) / variances / 2) / np.sqrt(2 * np.pi * variances)
+    return _normal(error[:, None] - SIZES, variance[:, None] + (SIZES / 2) ** 2)
+
+
+def _normal(errors: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    return np.exp(-(errors**2) / variances / 2) / np.sqrt(2 * np.pi * variances)
 
 
 def _student(errors: np.ndarray, variances: np.ndarray, doubt: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from sirwatch.preparing.cleaning import clean
 from trials.parallel import repeat
 from trials.places import Place
 
-_SCALES = ("growth_noise", "level_noise", "weekday_noise", "noise_drift", "step_size")
+_SCALES = ("growth_noise", "level_noise", "weekday_noise", "noise_drift", "step_size", "same_again")
 _PIECE = 180  # reports, about as many as a fit sees
 _PROBE = 0.25  # the change in the logarithm of a scale at which the likelihood is tried
 _BORROWED = 20  # ordinary reports' worth of counts, which steady the row of a rare fate
@@ -22,17 +22,18 @@ _BORROWED = 20  # ordinary reports' worth of counts, which steady the row of a r
 def first_guess() -> Priors:
     chances = np.tile([0.97, 0.004, 0.004, 0.018, 0.004, 0], (len(Fate), 1))
     chances[Fate.LOW] = [0.5, 0.004, 0.004, 0.28, 0.012, 0.2]
-    return Priors(chances, np.ones(3) / 3, np.ones(3) / 3, 0.01, 0.35, 0.1, 0.15, 1.0)
+    return Priors(chances, np.ones(3) / 3, np.ones(3) / 3, 0.01, 0.4, 0.1, 0.2, 1.3, 1.0)
 
 
 def pieces(places: Sequence[Place], weekly: bool) -> Iterator[pd.DataFrame]:
     """The cleaned reports of new cases that come daily, or weekly, in pieces of a fit's length."""
     for place in places:
-        cases = place.final
-        if place.vintages is not None and not weekly:
+        if place.vintages is None:
+            cases = place.final.resample("W-SAT").sum()[1:-1] if weekly else place.final
+        elif weekly:  # as first published, since revisions mend many a mishap
+            cases = place.vintages.groupby("date")["value"].first()
+        else:
             continue
-        if weekly and place.vintages is None:
-            cases = cases.resample("W-SAT").sum()[1:-1]
         reports = as_weighed(clean(cases, "new", None))
         reports = reports[(reports["days"].rolling(9, 1, center=True).median() > 3) == weekly]
         for first in range(0, len(reports) - 10, _PIECE):
