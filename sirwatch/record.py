@@ -159,9 +159,14 @@ class Record:
     def as_plain(self) -> dict[str, Any]:
         """What a saved fit holds of it, beside the reports."""
         readings = [vars(each) | {"table": each.table.to_dict("list")} for each in self.readings]
-        parts = {"kind": self.kind, "rhythm": asdict(self.rhythm)}
-        parts |= {"lag": self.lag, "generation": self.generation}
-        return parts | {"known": self.known.to_dict("list"), "readings": readings}
+        return {
+            "kind": self.kind,
+            "rhythm": asdict(self.rhythm),
+            "known": self.known.to_dict("list"),
+            "lag": self.lag,
+            "generation": self.generation,
+            "readings": readings,
+        }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any], reports: pd.Series) -> "Record":
@@ -169,6 +174,12 @@ class Record:
             Reading(**each | {"table": pd.DataFrame(each["table"], reports.index)})
             for each in plain["readings"]
         ]
-        known, rhythm = pd.DataFrame(plain["known"], reports.index), Rhythm(**plain["rhythm"])
-        rebuilt = {"kind": Kind(plain["kind"]), "rhythm": rhythm, "known": known}
-        return cls(reports=reports, **plain | rebuilt | {"readings": readings})
+        return cls(
+            Kind(plain["kind"]),
+            reports,
+            Rhythm(**plain["rhythm"]),
+            known=pd.DataFrame(plain["known"], reports.index),
+            lag=plain["lag"],
+            generation=plain["generation"],
+            readings=readings,
+        )

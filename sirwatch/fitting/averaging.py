@@ -120,7 +120,7 @@ class AveragedFit(Fit):
 
     def _shared_out(self, count: Any, at: Any) -> list[tuple[_Part, int]]:
         """The parts that get any of so many paths, and how many each gets."""
-        if at != "posterior" or not (isinstance(count, Integral) and count > 0):
+        if at != "posterior" or not (isinstance(count, Integral) and int(count) > 0):
             return [(self._parts[0], count)]
         totals = np.round(int(count) * np.cumsum([part.chance for part in self._parts]))
         counts = np.diff(totals, prepend=0).astype(int).tolist()

@@ -88,7 +88,7 @@ def of_the_reports(fit: AveragedFit, settings: Settings) -> Iterator[Finding]:
         found: list[Finding] = [*mishaps.of_the_last_reports(record, partial(fit.re_today, name))]
         if settings.completeness and not k:
             found = [*mishaps.of_given_shares(record)] or found
-        found += [*record.findings, *mishaps.of_earlier_reports(record)]
+        found += [*record.findings, *mishaps.of_steps(record), *mishaps.of_earlier_reports(record)]
         words = ROLES[name].words(record.kind).capitalize() if k else ""
         yield from (
             reworded(each, f"{words}: {each}", stream=name) if k else each for each in found

@@ -17,6 +17,7 @@ from sirwatch.record import Record
 _WORTH_A_WORD, _WORTH_A_WARNING = np.log([1.5, 3])  # errors of reports that were passed over
 _REAL_DOUBT = 0.2  # the chance that the last report is wrong, from which both answers are given
 _DECISIVE = 3  # a log-likelihood ratio of 20 to 1
+_MISLEADING = ["low", "high", "step"]  # the fates that say nothing of transmission
 _KEEP = "If they are real, keep them with `keep_outliers=True`."
 
 #: Gives today's Re (5%, median, 95%) under the reading with this number, if the model has an Re.
@@ -30,26 +31,26 @@ def doubtful_end(record: Record, fate: str) -> pd.Index:
 
 
 def of_the_last_reports(record: Record, re_today: ReToday) -> Iterator[Doubt]:
-    """A warning if the last report may be wrong, with Re if it is and if it is not."""
+    """A warning if the last report may be misleading, with Re if it is and if it is not."""
     last = record.reports.index[-1]
-    wrong = np.array([each.table.loc[last, ["low", "high"]].sum() for each in record.readings])
+    wrong = np.array([each.table.loc[last, _MISLEADING].sum() for each in record.readings])
     fates = record.explained.loc[last]
-    is_undecided = wrong.min() < 0.5 < wrong.max()
-    if fates["low"] + fates["high"] < _REAL_DOUBT or wrong.max() < 0.5:
+    chance, is_undecided = float(1 - fates[_MISLEADING].sum()), wrong.min() < 0.5 < wrong.max()
+    if 1 - chance < _REAL_DOUBT or wrong.max() < 0.5:
         return
     if not is_undecided and abs(fates["error"]) < _WORTH_A_WORD:
         return
     if_wrong = re_today(int(np.argmax(wrong > 0.5)))
     if_real = re_today(int(np.argmax(wrong < 0.5))) if is_undecided else None
-    chance = float(1 - fates["low"] - fates["high"])
     value = f"{record.reports[last]:,.10g}"
-    if fates["low"] > fates["high"]:
+    if fates["error"] < 0:
         first = label(next(iter(doubtful_end(record, "low")), last))
         ratio = float(record.reports[last] / (record.reports[last] + record.kind.counted))
         ratio *= float(np.exp(fates["error"]))
         both = (
-            f"If the fall is real, Re is {_in_words(if_real)}. If not, Re is {_in_words(if_wrong)}. "
-            f"The intervals and the forecast give a real fall a chance of {chance:.0%}."
+            f"If the fall is real, Re is {_in_words(if_real)}. If not, Re is "
+            f"{_in_words(if_wrong)}. The intervals and the forecast give a real fall a chance of "
+            f"{chance:.0%}."
             if if_real and if_wrong
             else "Real series seldom fall like that, so these reports were given little weight."
         )
@@ -66,7 +67,8 @@ def of_the_last_reports(record: Record, re_today: ReToday) -> Iterator[Doubt]:
     elif if_real and if_wrong:
         yield Doubt(
             f"The report of {label(last)} ({value}) is far above what the earlier ones predict, "
-            "and that may be a surge, a backlog or a mistake. If it is a surge, Re is "
+            "and that may be a surge, or a backlog, a mistake or a change in reporting. If it is a "
+            "surge, Re is "
             f"{_in_words(if_real)}. If not, Re is {_in_words(if_wrong)}. The intervals and the "
             f"forecast give the surge a chance of {chance:.0%}. If it is real, give "
             "`keep_outliers=True`.",
@@ -119,6 +121,22 @@ def of_earlier_reports(record: Record) -> Iterator[Finding]:
             f"mistake, were given little weight: {listed(largest_first)}. {_KEEP}",
             "outliers",
             dates=labels(dates),
+        )
+
+
+def of_steps(record: Record) -> Iterator[Doubt]:
+    """Names the lasting changes in the level of reports that were not put down to transmission."""
+    fates = record.explained[record.reports.notna()][:-1]
+    nearby = fates["step"].rolling(3, min_periods=1, center=True)
+    steps = fates[(nearby.sum() > 0.5) & (fates["step"] == nearby.max())]
+    if len(steps := steps[steps["error"].abs() > _WORTH_A_WORD]):
+        yield Doubt(
+            "The reports step to another level and then go on much as before. That was taken for a "
+            "change in testing or reporting, which has little effect on Re. The dates and factors "
+            f"are {listed(np.exp(steps['error']).round(2))}. If transmission changed, give "
+            "`keep_outliers=True`.",
+            "reporting_step",
+            dates=labels(steps.index),
         )
 
 

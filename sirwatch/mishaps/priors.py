@@ -60,7 +60,7 @@ class Priors(NamedTuple):
 
 def _counted(rhythm: str) -> Priors:
     plain = json.loads((resources.files(__package__) / "counted.json").read_text())[rhythm]
-    return Priors(**{name: np.asarray(value) for name, value in plain.items()})
+    return Priors._make(np.asarray(plain[name]) for name in Priors._fields)
 
 
 #: For daily reports and for weekly ones.

@@ -125,7 +125,10 @@ def weigh(
     ):
         own = priors[weekly]
         now, step, log_density = _updated(
-            _predicted(now, gap, own), _Report(value, exposure, noise, design, counts), _changes(gap, generation, own), own
+            _predicted(now, gap, own),
+            _Report(value, exposure, noise, design, counts),
+            _changes(gap, generation, own),
+            own,
         )
         steps.append(step)
         log_evidence += log_density
@@ -259,8 +262,8 @@ def _merged(fates: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
     place, into = np.full(len(sums), -1), np.empty(weights.size, int)
     place[kept] = np.arange(len(kept))
     into[order] = place[group]
-    into = into.reshape(weights.shape)
-    return into, (into >= 0) * weights / sums[kept][into], sums[kept], order[first[kept]]
+    joined = into.reshape(weights.shape)
+    return joined, (joined >= 0) * weights / sums[kept][joined], sums[kept], order[first[kept]]
 
 
 def size_densities(error: np.ndarray, variance: np.ndarray) -> np.ndarray:

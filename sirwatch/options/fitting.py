@@ -125,7 +125,7 @@ class FitOptions(Options):
     )
     samples: int = option(
         2000,
-        "The posterior samples. A backtest's fits take 500, and a hub's 300.",
+        "The posterior samples. A backtest takes 500, and a hub 300.",
         "N",
         form="whole",
     )

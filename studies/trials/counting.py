@@ -72,9 +72,8 @@ def improved(series: Sequence[pd.DataFrame], priors: Priors) -> tuple[Priors, fl
     The scales are well determined, so a third of the series do for them. Also gives those series'
     log-likelihood for each report.
     """
-    pairs, low, high = map(
-        sum, zip(*repeat(tally, [(each, priors) for each in series]), strict=True)
-    )
+    tallies = repeat(tally, [(each, priors) for each in series])
+    pairs, low, high = (np.sum(part, axis=0) for part in zip(*tallies, strict=True))
     pairs = pairs + _BORROWED * pairs[Fate.ORDINARY] / pairs[Fate.ORDINARY].sum()
     priors = priors._replace(
         chances=pairs / pairs.sum(axis=1, keepdims=True),

@@ -101,7 +101,7 @@ def _answer(cut: Cut, samples: int) -> dict[str, Any]:
 
 def _fit_on(day: pd.Timestamp, place: Place, samples: int) -> CaseFit:
     """To half a year of daily reports, or to the vintages of the last 57 weeks."""
-    options = place.options | {"samples": samples, "progress": False, "warn": False}
+    options: dict[str, Any] = place.options | {"samples": samples, "progress": False, "warn": False}
     if (rows := place.vintages) is None:
         return sirwatch.fit_cases(place.final[day - 26 * _WEEK : day], **options)
     rows = rows[(rows["as_of"] <= day) & rows["date"].between(day - 57 * _WEEK, day)]
