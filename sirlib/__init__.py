@@ -7,7 +7,7 @@ import lazy_loader
 
 from sirlib import released
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 # __init__.pyi lists the public names. They are imported on first use, so `sirlib --help` is quick.
 __getattr__, __dir__, __all__ = released.forward(*lazy_loader.attach_stub(__name__, __file__))

@@ -55,6 +55,7 @@ _PATHS = {
     "surveillance.reporting": "sirwatch.preparing.holidays",
     "surveillance.scaling": "sirwatch.fitting.assembly",
     "surveillance.seasons": "sirwatch.forecasting.seasons",
+    "surveillance.shortfall": "sirwatch.mishaps.findings",
     "surveillance.spans": "sirwatch.preparing.spans",
     "surveillance.structure": "sirwatch.components.streams",
     "surveillance.vintages": "sirwatch.late.vintages",

@@ -111,6 +111,7 @@ class CaseFit(AveragedFit):
 
     def _expected(self, surging: bool = False) -> Expected | None:
         policy = TUNED._replace(fading=TUNED.fading * self.pull / models.PULL)
+        surging = surging or legacy.has_surge(self)
         return Expected(self.outlook, policy, surging) if self.outlook and self.pull else None
 
     def _as_on(self, origin: Any) -> "CaseFit":

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sirlib import Finding, Fit, Model, models
@@ -19,7 +20,7 @@ LEARNED_IN_HINDSIGHT = ("_surge_jumps", "_pace")
 
 _OLDER_SURGE = Finding(
     "This fit was saved by sirlib 1.2, with two readings of its last report. Its expected forecast "
-    "follows today's assumptions, which give a surge less weight than a new fit to it would.",
+    "follows today's assumptions, so it differs from the one that it gave then.",
     "older_format",
 )
 
@@ -60,6 +61,11 @@ def missing_fields(fit: Any) -> dict[str, Any]:
             "model": _with_defaults(Model.from_json(model)).to_json()
         }
     return fields
+
+
+def has_surge(fit: Fit) -> bool:
+    """Whether some samples of a fit of format 3 read its last report as a surge."""
+    return bool(np.any(fit.covariates.get("_surge_jumps", 0)))
 
 
 def _record(fit: Fit, name: str, kind: Kind) -> Record:

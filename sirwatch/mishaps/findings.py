@@ -9,6 +9,7 @@ import pandas as pd
 from sirlib import Finding
 from sirlib.toolkit import label
 from sirwatch.findings import Doubt, labels, listed, listed_dates
+from sirwatch.mishaps.priors import for_kind
 from sirwatch.mishaps.readings import as_weighed
 from sirwatch.mishaps.weighing import weigh
 from sirwatch.preparing.holidays import widely_kept
@@ -144,7 +145,9 @@ def of_given_shares(record: Record) -> Iterator[Doubt]:
     """A warning if the reports are far likelier as they stand than with their stated shares."""
     reports = as_weighed(record).iloc[-60:]
     whole = reports.assign(exposure=reports["exposure"] / np.exp(reports["share"]))
-    stated, as_they_stand = (weigh(each, record.kind.counted) for each in (reports, whole))
+    stated, as_they_stand = (
+        weigh(each, record.kind.counted, for_kind(record.kind)) for each in (reports, whole)
+    )
     if as_they_stand.log_evidence - stated.log_evidence > _DECISIVE:
         yield Doubt(
             "The last reports look more complete than `completeness=` says, so Re and the forecast "

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirwatch.record import Kind
+
 
 class Fate(IntEnum):
     """The explanations of one report."""
@@ -25,6 +27,12 @@ SIZES = np.array([0.4, 1.2, 3.6])
 JUMP_SD = 0.7
 #: Reports that are so many days apart, or more, have the priors of weekly ones.
 WEEKLY_FROM = 4
+# Recoveries are recorded in bursts, so the growth of active cases changes without a jump.
+_ACTIVE_GROWTH_NOISE = 0.04
+# The published series had been checked and revised, so they lack two troubles of a user's own file.
+# This share of reports is added to the high ones of the largest size, for typing errors. And after
+# a low weekly report, the next makes up for it as often as not.
+_MISTAKES = 0.01
 
 
 class Priors(NamedTuple):
@@ -51,6 +59,19 @@ class Priors(NamedTuple):
     step_size: float
     same_again: float
 
+    def with_mistakes(self) -> "Priors":
+        """For reports that nobody may have checked."""
+        sizes = self.high_sizes * self.chances[Fate.ORDINARY, Fate.HIGH] + [0, 0, _MISTAKES]
+        chances = self.chances.copy()
+        chances[Fate.ORDINARY, [Fate.ORDINARY, Fate.HIGH]] += -_MISTAKES, _MISTAKES
+        return self._replace(chances=chances, high_sizes=sizes / sizes.sum())
+
+    def with_catching_up(self) -> "Priors":
+        """For weekly reports whose late cases may be added to the next week."""
+        chances, either = self.chances.copy(), [Fate.ORDINARY, Fate.MADE_UP]
+        chances[Fate.LOW, either] = chances[Fate.LOW, either].mean()
+        return self._replace(chances=chances)
+
     def without_mishaps(self) -> "Priors":
         """For reports that are all known to be right."""
         chances = np.zeros_like(self.chances)
@@ -65,3 +86,11 @@ def _counted(rhythm: str) -> Priors:
 
 #: For daily reports and for weekly ones.
 COUNTED = _counted("daily"), _counted("weekly")
+
+
+def for_kind(kind: Kind, trusted: bool = False) -> tuple[Priors, Priors]:
+    """The daily and the weekly priors for such reports. `trusted` ones have no mishaps."""
+    own = {"growth_noise": _ACTIVE_GROWTH_NOISE} if kind == Kind.ACTIVE else {}
+    adapted = Priors.without_mishaps if trusted else Priors.with_mistakes
+    daily, weekly = COUNTED[0], COUNTED[1].with_catching_up()
+    return adapted(daily)._replace(**own), adapted(weekly)._replace(**own)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from sirlib.toolkit import day_numbers
-from sirwatch.mishaps.priors import COUNTED, JUMP_SD, Fate
+from sirwatch.mishaps.priors import JUMP_SD, Fate, for_kind
 from sirwatch.mishaps.weighing import Weighed, weigh
 from sirwatch.record import Reading, Record
 
@@ -28,8 +28,7 @@ def explained(record: Record, trusted: bool = False, latest: int | None = None) 
         latest: Weigh only so many of the last reports, and take the others as they stand.
     """
     reports = as_weighed(record).iloc[-latest if latest else 0 :]
-    daily, weekly = (each.without_mishaps() if trusted else each for each in COUNTED)
-    weighed = weigh(reports, record.kind.counted, (daily, weekly), record.generation)
+    weighed = weigh(reports, record.kind.counted, for_kind(record.kind, trusted), record.generation)
     groups = _groups(weighed)
     readings = []
     for chances in groups:
@@ -49,7 +48,11 @@ def explained(record: Record, trusted: bool = False, latest: int | None = None) 
 def as_weighed(record: Record) -> pd.DataFrame:
     """The reports that are not missing, in the form that `weigh` takes."""
     table = record.table.dropna()
+    covered = record.spans[table.index].cumsum()
+    skipped = (record.spans.cumsum()[table.index] - covered).diff().fillna(0)
+    may_catch_up = record.kind.summed and not record.rhythm.longest_span
     return table.assign(
+        skipped=skipped / table["days"] * may_catch_up,
         exposure=table["days"] * np.exp(table["share"] + table["tests"]),
         noise=np.linalg.norm(table[["share_sd", "share_scatter", "disturbed"]], axis=1),
     )

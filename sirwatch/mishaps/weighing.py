@@ -103,7 +103,8 @@ def weigh(
 
     Args:
         reports: By date, each `value`, the `days` that it adds up, its `exposure`, by which the
-            expected rate is multiplied, and the further relative `noise` that it is known to have.
+            expected rate is multiplied, the further relative `noise` that it is known to have, and
+            the days just before it that no report counts, as a multiple (`skipped`) of its own.
         counts: The values are whole numbers with Poisson noise, and not levels.
         priors: For daily reports and for weekly ones.
         generation: The mean generation time in days.
@@ -114,11 +115,12 @@ def weigh(
     values, exposures = reports["value"].to_numpy() + counts, reports["exposure"].to_numpy()
     now = _first_hypothesis(float(np.median(np.log(values / exposures)[:3])))
     steps, log_evidence = [], 0.0
-    for gap, value, exposure, noise, design, weekly in zip(
+    for gap, value, exposure, noise, skipped, design, weekly in zip(
         gaps,
         values,
         exposures,
         reports["noise"].to_numpy(),
+        reports["skipped"].to_numpy(),
         _designs(ends, days),
         pd.Series(gaps).rolling(5, center=True, min_periods=1).median() >= WEEKLY_FROM,
         strict=True,
@@ -126,7 +128,7 @@ def weigh(
         own = priors[weekly]
         now, step, log_density = _updated(
             _predicted(now, gap, own),
-            _Report(value, exposure, noise, design, counts),
+            _Report(value, exposure, noise, skipped, design, counts),
             _changes(gap, generation, own),
             own,
         )
@@ -139,6 +141,7 @@ class _Report(NamedTuple):
     value: float
     exposure: float
     noise: float
+    skipped: float
     design: np.ndarray
     counts: bool
 
@@ -195,7 +198,8 @@ def _updated(
 ) -> tuple[Hypotheses, Branching, float]:
     """The hypotheses once each has branched into the report's fates, and the report's density."""
     expected = np.exp(now.means @ report.design) * report.exposure
-    error, made_up = np.log(report.value / expected), np.log1p(now.owed / expected)
+    error = np.log(report.value / expected)
+    made_up = np.log1p(now.owed / expected + report.skipped)
     noise = np.exp(now.noise)
     scatter = noise + report.noise**2 + report.counts / np.sqrt(report.value * expected)
     variance = now.covariances @ report.design @ report.design + scatter
@@ -218,7 +222,11 @@ def _updated(
     densities[:, Fate.HIGH] = size_densities(error, variance) @ priors.high_sizes
     variances[:, Fate.LOW : Fate.HIGH + 1] = np.inf
 
-    weights = now.chances[:, None] * priors.chances[before] * (densities + 1e-200)
+    chances = priors.chances[before]
+    if report.skipped:  # a missing report can be made up for, as a low one can
+        chances[:, Fate.MADE_UP] = priors.chances[Fate.LOW, Fate.MADE_UP]
+        chances /= chances.sum(axis=1, keepdims=True)
+    weights = now.chances[:, None] * chances * (densities + 1e-200)
     fates = (now.fates[:, None] * _FATES + np.arange(_FATES)) % _FATES**_REMEMBERED
     into, part, chances, likeliest = _merged(fates, weights)
     parent, fate = np.divmod(likeliest, _FATES)

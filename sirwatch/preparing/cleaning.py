@@ -257,10 +257,12 @@ def _find_spans(result: Record, interval: int | None) -> None:
             dates=labels(spans.lost),
         )
     if len(spans.doubtful) and spans.doubtful[-1] in spans.reports.index[-8:]:
-        taken = "not to" if spans.doubtful[-1] in spans.lost else "to"
+        taken = (
+            "Both were allowed for" if spans.doubtful[-1] in spans.lost else "They were taken to"
+        )
         result.warn(
             "From their size, it is unclear whether these reports include the unreported days "
-            f"before them: {listed_dates(spans.doubtful)}. They were taken {taken}. Settle it with "
+            f"before them: {listed_dates(spans.doubtful)}. {taken}. Settle it with "
             "`interval=`, the most days that one report covers: day, week or a number.",
             "unclear_spans",
             dates=labels(spans.doubtful),

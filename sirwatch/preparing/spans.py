@@ -78,6 +78,7 @@ def _between_batches(entries: pd.Series) -> pd.Series:
     if regular < 2 or days[-1] - days[is_batch][-1] > 1.2 * gaps[-1]:
         return is_batch & False
     between = ~is_batch & (days > days[is_batch][-1 - regular] - gaps[-1])
+    between &= entries < _BATCH * usual[between].median()  # the days before may have been ordinary
     return between & (entries[between].sum() < entries[is_batch].iloc[-1 - regular :].sum())
 
 

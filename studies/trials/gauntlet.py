@@ -77,7 +77,7 @@ def _answer(cut: Cut, samples: int) -> dict[str, Any]:
     weeks = np.maximum(
         [place.final[end - _WEEK * 0.9 : end].sum() for end in ends]
         if is_summed
-        else place.final.asof(ends),
+        else place.final.asof(ends).to_numpy(),
         0,
     )
     row = {"source": place.source, "place": place.name, "day": day, "odd": cut.odd}

@@ -76,7 +76,7 @@ def codes():
             for call in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(call, ast.Call) and len(call.args) > 1:
                     maker = ast.unparse(call.func).rpartition(".")[2]
-                    if maker in ("Finding", "Doubt", "note", "warn"):
+                    if maker in ("Finding", "Doubt", "note", "warn", "level"):
                         found |= {
                             part.value
                             for part in ast.walk(call.args[1])

@@ -94,10 +94,13 @@ def test_the_result_files_keep_their_names_columns_and_keys():
 def test_a_fit_of_format_3_gives_what_it_gave_also_when_saved_again(name, released, tmp_path):
     sirlib.load(HERE / name).save(tmp_path / name)
     now = record.answers(sirlib.load(tmp_path / name))
-    assert now["codes"] == released["codes"]
+    is_noted = name == "format3_surge.nc"
+    assert now["codes"] == released["codes"] + ["older_format"] * is_noted
     # A particle filter's draws, like a forecast's, may differ on another processor.
     assert now["states"] == pytest.approx(released["states"], abs=0.05 if "part" in name else 1e-6)
     for answer in ("forecast", "earlier", "continues", "nowcast"):
+        if is_noted and answer == "earlier":
+            continue  # the note says that this follows today's assumptions
         error = released[answer][1] * np.sqrt(2 / 1000)
         assert now[answer] == pytest.approx(released[answer], abs=4 * error)
 
@@ -109,9 +112,21 @@ def test_a_fit_of_format_2_gives_the_states_and_forecasts_that_it_gave(name, rel
     # Another processor may round one draw differently, and with it all the later ones.
     error = released["forecast"][1] * np.sqrt(2 / 2000)
     assert now["forecast"] == pytest.approx(released["forecast"], abs=4 * error)
-    # The file holds no assumptions for an earlier origin, so those are today's.
-    mean, sd = released["earlier"]
-    assert now["earlier"][0] == pytest.approx(mean, abs=sd)
+
+
+@pytest.mark.parametrize("name", RELEASE["fits"])
+def test_a_fit_of_format_2_forecasts_from_an_earlier_origin_what_its_filter_predicted(name):
+    """The file holds no assumptions for such an origin, but the first report needs none."""
+    fit = sirlib.load(HERE / f"format2_{name}.nc")
+    origin, first = fit.reports["cases"].index[-3:-1]
+    drawn = fit.forecast(7, origin=origin, at="map", assume="continues")["cases"].loc[first]
+    drawn, seen = (
+        np.log(x) if name == "level" else x for x in (drawn, fit.reports["cases"][first])
+    )
+    score = fit.innovations()["cases"][first]
+    assert (seen - drawn.mean()) / drawn.std() == pytest.approx(
+        score, abs=4 * np.sqrt((1 + score**2) / 2000)
+    )
 
 
 def test_a_fit_of_format_2_can_be_saved_again_and_updated(tmp_path):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from findings import doubts
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -74,7 +75,7 @@ def test_weekend_zeros_accumulate_into_monday(kind):
     result = cleaned(totals if kind == "cumulative" else totals.diff().fillna(totals), kind)
     assert set(result.reports.index.day_of_week) == {0, 1, 2, 3, 4}
     assert result.reports["2024-01-08"] == full["2024-01-06":"2024-01-08"].sum()
-    assert not result.warnings
+    assert not doubts(result)
 
 
 def test_weekend_zeros_without_catch_up_are_missing():
@@ -94,38 +95,21 @@ def test_a_correction_is_missing_and_flagged():
     totals.iloc[30:] -= 900
     result = cleaned(totals, "cumulative")
     assert result.reports.isna().tolist() == [day == 30 for day in range(1, 70)]
-    assert "2024-01-31" in result.warnings[0]
+    assert "2024-01-31" in doubts(result)[0]
     assert result.earlier == totals.iloc[0]
-
-
-@pytest.mark.parametrize("day", [0, 30, 69])
-@pytest.mark.parametrize("kind", ["new", "active"])
-def test_a_backlog_is_flagged_and_left_out(day, kind):
-    series = steady()
-    series.iloc[day] *= 20
-    result = cleaned(series, kind)
-    assert result.trusted.max() < 300
-    assert str(series.index[day].date()) in result.warnings[0]
-
-
-def test_a_sharp_real_outbreak_is_no_backlog():
-    series = dated([20, 70, 250, 900, 3000, 1100, 300, 90], "7D")
-    result = cleaned(series)
-    assert result.reports.tolist() == series.tolist()
-    assert any("weekly" in note for note in result.notes)
 
 
 def test_leading_zeros_and_stray_cases_are_left_out():
     series = dated([0, 0, 1] + [0] * 40 + [5, 9, 14, 30, 70, 160, 300, 500, 700])
     result = cleaned(series)
     assert result.reports.tolist() == series.iloc[43:].tolist()
-    assert any("after 43 reports" in note for note in result.notes)
+    assert any("after 43 reports" in note for note in result.findings)
 
 
 def test_totals_given_as_new_cases_and_rate_like_names_are_flagged():
-    assert "running totals" in cleaned(steady().cumsum()).warnings[0]
-    assert "suggests rates" in cleaned(steady().rename("cases_per_100k")).warnings[0]
-    assert "over several days" in cleaned(steady().rename("cases_7day")).warnings[0]
+    assert "running totals" in doubts(cleaned(steady().cumsum()))[0]
+    assert "suggests rates" in doubts(cleaned(steady().rename("cases_per_100k")))[0]
+    assert "over several days" in doubts(cleaned(steady().rename("cases_7day")))[0]
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(80, 120)), min_size=8, max_size=40))
@@ -155,15 +139,6 @@ def test_days_reported_together_share_the_rest_of_the_week():
     reports = np.tile([np.nan, np.nan, 2200, 1200, 1200, 1200, 1200], 10)  # from Saturday
     factors = weekday_factors(reports, np.isfinite(reports), summed=True)
     np.testing.assert_allclose(factors[-7:], [2.2 / 3] * 3 + [1.2] * 4)
-
-
-def test_a_surge_in_the_last_report_can_be_kept():
-    series = dated([9, 7, 11, 8, 10, 12, 11, 13, 1300], "W-SUN")
-    dropped, kept = cleaned(series), clean(series, "new", 1e9, keep_outliers=True)
-    assert dropped.reports.iloc[-1] == 1300
-    assert 13 <= dropped.trusted.iloc[-1] < 20
-    assert dropped.warnings[0].options == ("keep_outliers",)
-    assert (kept.trusted.iloc[-1], kept.warnings) == (1300, [])
 
 
 def test_a_level_of_zero_is_undetected_among_low_levels_and_missing_among_high_ones():

@@ -40,7 +40,8 @@ def today(fit, variable="Re"):
 def assert_reads(fit, truth, widest, variable="Re"):
     """Within 3 of its own sds of the truth, which must be small enough to mean something."""
     estimate = today(fit, variable)
-    assert abs(estimate["q50"] - truth) < 3 * estimate["sd"] < 3 * widest
+    sd = (estimate["q95"] - estimate["q05"]) / 3.29  # which one unlikely reading cannot swamp
+    assert abs(estimate["q50"] - truth) < 3 * sd < 3 * widest
 
 
 def steady(re, days, generation_time=(5, 2.5), **options):
@@ -151,10 +152,8 @@ def test_a_level_has_no_scale():
 def test_incomplete_days_are_noticed_and_complete_ones_draw_no_warning(control):
     fit = fit_to(read("incomplete_last_days"), 500, **FIVE_DAYS)
     (warning,) = fit.warnings
-    assert all(words in warning for words in ("2024-02-07", "`completeness=`", "`as_of=`"))
-    assert f"{today(fit)['q50']:.2f}" in warning
-    without = float(warning.split("with them, and ")[1][:4])
-    assert without == pytest.approx(today(control)["q50"], abs=3 * today(control)["sd"])
+    assert all(words in warning for words in ("from 2024-02-08", "`completeness=`", "`as_of=`"))
+    assert today(fit)["q50"] == pytest.approx(today(control)["q50"], abs=3 * today(control)["sd"])
     assert control.warnings == ()
     assert any("Weakly identified" in note for note in control.notes)
 
@@ -323,8 +322,15 @@ def test_a_forecast_after_a_collapse_and_a_spread_out_delay_stays_finite(options
 def test_a_volatility_that_would_lose_the_data_is_not_taken(monkeypatch):
     monkeypatch.setattr(volatility, "_CALM", 1e-6)  # which would all but freeze β
     monkeypatch.setattr(volatility, "_WEIGHT", 1e6)
-    re = np.where(np.arange(70) < 35, 1.5, 0.7)
+    re = np.interp(np.arange(84), [20, 60], [1.5, 0.7])  # too slow a turn for a jump
     truth = renewal.epidemic(re, (5, 2.5), 5000, np.random.default_rng(0), noise=0.05)
     fit = fit_to(truth["cases"], **FIVE_DAYS)
     assert volatility.VOLATILITY not in fit.covariates
     assert_reads(fit, 0.7, widest=0.1)
+
+
+@pytest.mark.parametrize("prior", ["lognormal(0.1, 0.7)", "lognormal(0.1,0.7)"])
+def test_a_declared_prior_stands_even_if_it_is_spelt_like_the_default(prior, control):
+    model = models.SIR.extend(parameters={"beta0": prior})
+    fit = fit_to(read("control_daily"), 100, model=model, **FIVE_DAYS)
+    assert fit.model.parameters["beta0"] == prior != control.model.parameters["beta0"]

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from findings import doubts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
-from sirwatch.preparing.lateness import EFFECTS
 
 import sirwatch
 from sirlib import InputError
@@ -64,7 +64,8 @@ def table_of(rows):
     counts = rows.groupby("date")["n"].sum()
     found = shares_of(rows)
     found = found.set_axis(counts.index[::-1][: len(found)]).reindex(counts.index)
-    return found.fillna({"share": 1, "sd": 0, "scatter": 0}).assign(value=counts, days=1)
+    found = found.assign(share=np.log(found["share"])).fillna(0).assign(value=counts, days=1)
+    return found.rename(columns={"sd": "share_sd", "scatter": "share_scatter"})
 
 
 def assert_within_errors(found, truth, lags):
@@ -105,9 +106,9 @@ def test_weekly_delays_may_last_for_months():
 def test_paths_are_those_of_the_closed_form_if_rate_and_share_are_known():
     """What is to come of a Poisson count is Poisson too, whatever is in so far."""
     table = pd.DataFrame(
-        {"value": 400.0, "days": 1, "share": 1.0, "sd": 0.0, "scatter": 0.0}, range(70)
+        {"value": 400.0, "days": 1, "share": 0.0, "share_sd": 0.0, "share_scatter": 0.0}, range(70)
     )
-    table.iloc[-1] = [0, 1, 0.001, 0, 0]
+    table.iloc[-1] = [0, 1, np.log(0.001), 0, 0]
     paths = draw_final(table, True, 4000, np.random.default_rng(0))
     assert (paths[:-1] == 400).all()
     assert paths[-1].mean() == pytest.approx(400, rel=0.01)
@@ -127,9 +128,9 @@ def test_intervals_of_sums_cover_the_final_counts(level, step):
 def test_days_with_next_to_nothing_in_are_not_taken_for_days_without_a_report():
     rows, _, _ = late(closed=lambda dates: dates.day_of_week > 4, days=72)
     reports = prepare(rows, Settings(**OPTIONS, report_date="reported"))
-    assert reports.cleaned.reports.tolist() == rows.resample("D", on="date")["n"].sum().tolist()
-    assert reports.cleaned.reports.iloc[-2:].tolist() == [0, 0]
-    assert reports.cleaned.warnings == []
+    assert reports.reports.tolist() == rows.resample("D", on="date")["n"].sum().tolist()
+    assert reports.reports.iloc[-2:].tolist() == [0, 0]
+    assert doubts(reports) == []
 
 
 def test_a_weekend_with_nothing_in_yet_is_not_a_fall():
@@ -143,7 +144,7 @@ def test_a_weekend_with_nothing_in_yet_is_not_a_fall():
 def test_a_history_shorter_than_the_delays_is_flagged():
     def warnings(days):
         settings = Settings(**OPTIONS, report_date="reported")
-        return [each.code for each in prepare(late(days=days)[0], settings).cleaned.warnings]
+        return [each.code for each in doubts(prepare(late(days=days)[0], settings))]
 
     assert (warnings(10), warnings(40)) == (["short_history"], [])
 
@@ -153,7 +154,7 @@ def test_a_given_share_is_that_of_the_whole_last_report(kind):
     series = sirwatch.read(CASES / "short_last_week.csv")
     series = series.cumsum() if kind == "cumulative" else series
     reports = prepare(series, Settings(**OPTIONS | {"kind": kind}, completeness=[0.6, 0.9]))
-    assert reports.cleaned.reports.iloc[-2:].tolist() == [3938, 2947]
+    assert reports.reports.iloc[-2:].tolist() == [3938, 2947]
     assert_allclose(reports.rates[-14:], np.repeat([3938 / 0.9, 2947 / 0.6], 7) / 7)
 
 
@@ -202,7 +203,7 @@ def test_a_backtest_sees_what_had_been_reported_by_each_origin():
     rows = late()[0]
     vintages = weekly.as_dated(rows, "new", {"report_date": "reported"})
     stood = weekly.as_it_stood(vintages, pd.Timestamp("2024-03-01"))
-    seen = prepare(stood, Settings(**OPTIONS, report_date="reported")).cleaned.reports
+    seen = prepare(stood, Settings(**OPTIONS, report_date="reported")).reports
     assert (
         seen.tolist() == rows.query("reported <= '2024-03-01'").groupby("date")["n"].sum().tolist()
     )
@@ -226,7 +227,7 @@ def test_every_form_of_increments_gives_the_same_vintages():
 
 def imports_of(local, imported, kind="new"):
     reports = prepare(local, Settings(**OPTIONS | {"kind": kind}, imported=imported))
-    return reports.imported, [each.code for each in reports.cleaned.warnings]
+    return reports.imported, [each.code for each in doubts(reports)]
 
 
 def test_blank_imports_are_not_zeros():
@@ -285,12 +286,9 @@ def test_any_vintages_give_finite_paths_and_keep_the_counts_so_far(
     except InputError as error:
         assert "usable reports" in str(error) or "no cases" in str(error)
         return
-    values = reports.cleaned.reports
+    values = reports.reports
     assert kind != "level" or values.min() > 0
     if level > 3 and kind != "cumulative":
         assert_allclose(values, table.iloc[:, 0][values.index])
-    columns = {name: reports.effects.get(effect, 0 * values) for name, effect in EFFECTS.items()}
-    found = pd.DataFrame(columns).reindex(values.index).fillna(0).eval("share = exp(share)")
-    found = found.assign(value=values, days=reports.cleaned.spans if reports.summed else 1)
-    paths = draw_final(found, kind != "level", 50, np.random.default_rng(0))
+    paths = draw_final(reports.table, kind != "level", 50, np.random.default_rng(0))
     assert ((paths >= 0) & (np.median(paths, axis=1, keepdims=True) < 20 * (level + 1))).all()

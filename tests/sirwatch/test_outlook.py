@@ -158,7 +158,7 @@ def test_a_forecast_that_runs_against_todays_growth_says_why(rising):
 
     assert cause(excess=-1) is None
     assert cause(excess=2) == "level"
-    assert cause(excess=0, pooling=0.9, common_growth=-0.05, autocorrelation=-0.5) == "regions"
+    assert cause(excess=0, pooling=0.9, common_growth=-0.05) == "regions"
     falling = in_season(rising.outlook, -3).season
     assert cause(excess=falling.level[-7], season=falling) == "season"
 

@@ -81,3 +81,15 @@ def test_the_tuning_recovers_the_constants_behind_simulated_outcomes():
     found = tuning.tune({"simulated": trials})
     assert trials.score(found) < 1.02 * trials.score(truth) < 0.9 * trials.score(tuning.START)
     assert found.noise == pytest.approx(truth.noise, rel=0.35)
+
+
+def test_a_short_series_is_restrained_by_the_square_of_its_share_of_120_days():
+    half, whole, more = (
+        rates(QUIET, PLAIN._replace(excess=1, days=days), 0.0, days=1)[0] for days in (60, 120, 240)
+    )
+    assert 4 * half == pytest.approx(whole) == more
+
+
+def test_a_calm_year_counts_as_a_volatility_of_one_and_a_half_percent():
+    two_sds = np.array([2 * TUNED.growth_sd * 0.015])
+    assert TUNED.weights(PLAIN._replace(volatility=1e-4), two_sds) == pytest.approx(2**-2.5)

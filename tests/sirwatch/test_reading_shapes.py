@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from findings import doubts
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -133,7 +134,7 @@ def test_counting_rows_that_hold_counts_is_flagged(file):
     ("name", "options"), [("suppressed", {}), ("linelist_ids", {"count_rows": True})]
 )
 def test_a_short_rise_is_not_taken_for_a_running_total(name, options):
-    assert clean(read(CASES / f"{name}.csv", **options), "new", 1e6).warnings == []
+    assert doubts(clean(read(CASES / f"{name}.csv", **options), "new", 1e6)) == []
 
 
 def strata(file, **columns):
@@ -145,7 +146,7 @@ def test_a_total_among_the_strata_is_flagged_by_value_or_name(file):
     young, old = np.arange(20, 26), np.arange(50, 56)
     assert "Warning" not in remarks(read(strata(file, young=young, old=old), sum=True))
     series = read(strata(file, young=young, old=old, kaikki=young + old), sum=True)
-    assert "'kaikki' in 'age' looks like the total" in clean(series, "new", 1e6).warnings[0]
+    assert "'kaikki' in 'age' looks like the total" in doubts(clean(series, "new", 1e6))[0]
     assert "'All ages' in" in remarks(read(strata(file, old=old, **{"All ages": 99}), sum=True))
 
 

@@ -1,6 +1,7 @@
 """Many fits: failures stay apart, killed runs resume, and the executor makes no difference."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import threading
 import time
 import unicodedata
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -213,3 +215,20 @@ def test_folder_names_keep_their_combining_marks():
     # macOS takes the two spellings of é for one name.
     folders = batch.folder_names(["Que\u0301bec", "Qu\u00e9bec"]).values()
     assert len({unicodedata.normalize("NFD", folder) for folder in folders}) == 2
+
+
+def test_the_ready_made_seir_is_still_itself_in_a_worker_and_after_an_update(tmp_path):
+    cases = sirwatch.read(Path(__file__).parents[1] / "cases/control_weekly.csv")
+    options = {"kind": "new", "population": 5e6, "disease": "flu", "samples": 100}
+    model = pickle.loads(pickle.dumps(sirlib.models.SEIR))
+    fit = sirwatch.fit_cases(cases, model=model, warn=False, **options)
+    assert fit.update(cases, warn=False).model == fit.model
+    assert fit.model.states == sirwatch.fit_cases(cases, warn=False, **options).model.states
+
+
+def test_a_checkpoint_notices_a_change_to_any_file_of_the_package(tmp_path, monkeypatch):
+    (tmp_path / "tuned.json").write_text("0.208")
+    monkeypatch.setattr(batch, "__file__", str(tmp_path / "jobs/batch.py"))
+    before = batch._code_digest.__wrapped__()
+    (tmp_path / "tuned.json").write_text("0.9")
+    assert batch._code_digest.__wrapped__() != before

@@ -7,6 +7,7 @@ import epidemics
 import numpy as np
 import pandas as pd
 import pytest
+from findings import doubts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -158,7 +159,7 @@ def test_running_totals_may_have_zeros_between_their_reports():
     totals = dated([100] * 70).cumsum()
     totals[(np.arange(70) > 42) & (totals.index.day_of_week != 6)] = 0
     result = clean(totals, "cumulative", 1e9)
-    assert (result.reports.tolist()[-3:], result.warnings) == ([700] * 3, [])
+    assert (result.reports.tolist()[-3:], doubts(result)) == ([700] * 3, [])
 
 
 def test_a_skipped_week_is_missing_unless_the_next_report_holds_it():
@@ -176,39 +177,39 @@ def test_weekly_reports_are_not_judged_by_the_odd_days_before_the_first():
 def test_weekly_reports_in_a_steep_fall_still_cover_their_weeks():
     result = clean(dated([300] * 28 + [0] * 6 + [650] + [0] * 6 + [400]), "new", 1e9)
     assert result.spans.tolist()[-2:] == [7, 7]
-    assert result.warnings[0].options == ("interval",)
+    assert doubts(result)[0].options == ("interval",)
 
 
 def test_growth_over_a_missing_last_week_is_not_taken_for_catching_up():
     series = dated([100, 150, 225, 340, 500, 760, np.nan, 1700], "W-SAT").dropna()
     result = clean(series, "new", 1e9)
     assert result.spans.iloc[-1] == 7
-    assert result.warnings[0].options == ("interval",)
+    assert doubts(result)[0].options == ("interval",)
     assert clean(series, "new", 1e9, interval=14).spans.iloc[-1] == 14
 
 
 def test_interval_settles_reports_that_fit_both_readings():
     series = dated([300] * 28 + ([np.nan] * 6 + [800]) * 3)
-    assert clean(series, "new", 1e9).warnings[0].options == ("interval",)
+    assert doubts(clean(series, "new", 1e9))[0].options == ("interval",)
     for interval, days in [("day", 1), ("week", 7)]:
         result = clean(series, "new", 1e9, interval=interval)
-        assert (result.spans.iloc[-1], result.warnings) == (days, [])
+        assert (result.spans.iloc[-1], doubts(result)) == (days, [])
 
 
 def test_a_long_silence_ends_the_fit_unless_the_zeros_are_real():
     series = dated([300] * 30 + [0] * 20)
     result = clean(series, "new", 1e9)
     assert (len(result.reports), result.rhythm.silent_days) == (30, ())
-    assert "`interval='day'`" in result.warnings[0]
+    assert "`interval='day'`" in doubts(result)[0]
     assert len(clean(series, "new", 1e9, interval="day").reports) == 50
 
 
 def test_weekly_mondays_ask_which_day_they_are():
     series = dated([100, 120, 150, 170, 200, 230], "7D")
-    assert clean(series, "new", 1e9).warnings[0].options == ("dated",)
+    assert doubts(clean(series, "new", 1e9))[0].options == ("dated",)
     for which, last_day in [("end", "2024-02-05"), ("start", "2024-02-11")]:
         result = clean(series, "new", 1e9, dated=which)
-        assert (result.reports.index[-1], result.warnings) == (pd.Timestamp(last_day), [])
+        assert (result.reports.index[-1], doubts(result)) == (pd.Timestamp(last_day), [])
 
 
 def test_only_totals_dated_on_the_first_stand_for_their_month():
@@ -231,7 +232,7 @@ def test_only_totals_dated_on_the_first_stand_for_their_month():
 def test_whole_numbers_as_an_index(index, interval, days, note):
     result = clean(pd.Series([100, 120, 150, 170, 200], index), "new", 1e9, interval=interval)
     assert result.spans.iloc[-1] == days
-    assert note in result.notes[0]
+    assert note in result.findings[0]
 
 
 def test_twice_weekly_reports_show_their_pattern():
@@ -249,7 +250,7 @@ def test_a_weekly_value_spread_over_its_days_is_one_report(daily_weeks, cut):
     result = clean(cases, "new", 5e6)
     assert result.reports.sum() == cases.sum()
     assert result.spans.iloc[7 * daily_weeks :].tolist() == [7] * (9 - daily_weeks) + [7 - cut]
-    assert "change only once a week" in result.warnings[-1]
+    assert "change only once a week" in doubts(result)[-1]
     assert len(clean(cases, "new", 5e6, interval="day").reports) == len(cases)
     if not cut:
         growth = fit_to(cases).states().query("variable == 'growth'").iloc[-1]

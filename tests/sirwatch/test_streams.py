@@ -10,8 +10,9 @@ from trials import renewal, streams
 import sirlib
 import sirwatch
 from sirlib import InputError
-from sirwatch.fitting.calibrating import prepare_streams
+from sirwatch.fitting.records import fitted_records
 from sirwatch.fitting.settings import Settings
+from sirwatch.mishaps.findings import of_earlier_reports
 
 OPTIONS = {"kind": "new", "population": renewal.POPULATION, "generation_time": streams.GENERATION}
 QUICK = {"samples": 300, **streams.QUIET}
@@ -48,7 +49,7 @@ def findings(fit, code):
 
 
 def prepared(cases, **options):
-    return prepare_streams(cases, Settings(**OPTIONS | options))[0]
+    return fitted_records(cases, Settings(**OPTIONS | options))[0]
 
 
 def test_re_stays_right_while_detection_halves(fit):
@@ -141,8 +142,8 @@ def test_only_a_recent_window_is_fitted_by_default():
     )
     for options, length in (({}, 120), ({"window": 0}, 300), ({"window": 50}, 50)):
         reports = prepared(cases, streams={"icu": beds}, **options)
-        assert [len(each.cleaned.reports) for each in reports.values()] == [length] * 2
-    assert len(prepared(cases)["cases"].cleaned.reports) == 300
+        assert [len(each.reports) for each in reports.values()] == [length] * 2
+    assert len(prepared(cases)["cases"].reports) == 300
 
 
 @pytest.mark.parametrize("key", ["icu", "deaths", "deaths:cumulative"])
@@ -150,7 +151,7 @@ def test_only_a_recent_window_is_fitted_by_default():
 def test_a_small_regions_stream_keeps_its_zeros(world, key, last):
     quiet = pd.Series(np.r_[np.zeros(99), last], world.index)
     _, own = prepared(world["cases"], streams={key: quiet}).values()
-    assert (own.cleaned.reports.sum(), own.cleaned.reports.count()) == (last, 100 - (":" in key))
+    assert (own.reports.sum(), own.reports.count()) == (last, 100 - (":" in key))
 
 
 def test_beds_and_a_stream_of_zeros_draw_no_warning_of_misfit(world):
@@ -179,7 +180,7 @@ def test_a_doubling_of_tests_is_not_a_rise_in_re():
 def test_running_totals_of_tests_are_told_from_tests_that_rise_every_day(world):
     daily = pd.Series(np.linspace(20_000, 40_000, 100).round(), world.index)
     one, other = (
-        prepared(world["cases"], tests=each)["cases"].effects["tests"]
+        prepared(world["cases"], tests=each)["cases"].known["tests"]
         for each in (daily, daily.cumsum())
     )
     assert one.iloc[1:].to_numpy() == pytest.approx(other.iloc[1:].to_numpy())
@@ -211,7 +212,7 @@ def test_dips_on_public_holidays_are_noticed_and_chance_is_not():
 
     def noticed(means, **options):
         cases = pd.Series(rng.poisson(means * rng.gamma(100, 0.01, 150)), days)
-        warnings = prepared(cases, **options)["cases"].cleaned.warnings
+        warnings = of_earlier_reports(prepared(cases, **options)["cases"])
         return [each for each in warnings if each.code == "holiday_dips"]
 
     dipping = usual * np.where(days == "2023-12-26", 0.4, 1)

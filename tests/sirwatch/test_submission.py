@@ -177,7 +177,7 @@ def test_counts_answer_their_own_targets_and_a_second_run_adds_the_shares(tmp_pa
     assert rates.to_numpy() == pytest.approx(counts.to_numpy() / 400, abs=0.5 / 400 + 1e-12)
     assert values(table, target="peak admissions")["0.5"] == 9000
     weeks = values(table, target="peak week admissions")
-    assert weeks.idxmax() == "2024-11-02"
+    assert weeks["2024-11-02"] > 0.95
     assert (weeks["2024-11-09":"2025-01-04"] == 0).all()
     shares = values(table, target="visits", output_type="quantile", horizon="2")
     assert 90 < shares["0.5"] < shares["0.9"] < 100

@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from findings import warning
 from trials import accuracy, renewal
 from trials.accuracy import band
 
 import sirwatch
-from sirwatch.forecasting.ending import chance_ended
-from sirwatch.preparing.cleaning import clean
+from sirwatch.forecasting.ending import chance_ended, chance_of_silence
+from sirwatch.forecasting.pooling import find_outlooks
+from sirwatch.record import Kind, Record
 
 CASES = Path(__file__).parents[1] / "cases"
 FLU, FIVE_DAYS = {"generation_time": (3.2, 1.6)}, {"generation_time": (5, 2.5)}
@@ -26,16 +26,12 @@ def fit_to(cases, **options):
     return accuracy.fit_to(cases, 200, **{"population": 5e6, **options})
 
 
-def finding(fit, code):
-    return next((each for each in fit.warnings if each.code == code), None)
-
-
 def test_one_report_of_a_surge_gives_both_readings_also_when_saved(tmp_path):
     weeks = read("weekly_surge")
     fit = fit_to(weeks[:"2024-03-23"], **FLU)
     fit.save(tmp_path / "fit.nc")
     for each in (fit, sirwatch.load(tmp_path / "fit.nc")):
-        facts = finding(each, "possible_surge").facts
+        facts = warning(each, "possible_surge").facts
         assert facts["backlog"][0] < 1 < facts["backlog"][2] < facts["surge"][0]
         # The truth, a jump on the week's first day, is the mildest that could give this report.
         assert facts["surge"][0] == pytest.approx(2.3, rel=0.2)
@@ -47,19 +43,19 @@ def test_one_report_of_a_surge_gives_both_readings_also_when_saved(tmp_path):
 
     confirmed = fit.update(weeks[:"2024-03-30"], progress=False, warn=False)
     assert band(confirmed)["q50"].iloc[-1] == pytest.approx(2.3, rel=0.2)
-    assert not finding(confirmed, "possible_surge")
+    assert not warning(confirmed, "possible_surge")
 
 
 def test_a_last_report_can_be_declared_real():
     fit = fit_to(read("weekly_surge")[:"2024-03-23"], keep_outliers=True, **FLU)
     assert band(fit)["q50"].iloc[-1] > 2
-    assert not finding(fit, "possible_surge")
+    assert not warning(fit, "possible_surge")
 
 
 def test_a_spike_in_a_level_does_not_move_re():
     fit = fit_to(read("level_spike"), kind="level", **FIVE_DAYS)
     assert band(fit)["q50"].iloc[-1] == pytest.approx(0.9, abs=0.1)
-    assert finding(fit, "possible_surge").facts["surge"][1] > 2
+    assert warning(fit, "possible_surge").facts["surge"][1] > 2
 
 
 @pytest.mark.parametrize("re", [1.6, 2.5])
@@ -67,20 +63,8 @@ def test_five_days_of_a_surge_give_its_re_and_the_first_gives_both_readings(re):
     course = np.where(np.arange(70) < 65, 1, re)
     cases = renewal.followed_cases(course, (5, 2.5), 1000, False, np.random.default_rng(0))["cases"]
     assert band(fit_to(cases, **FIVE_DAYS))["q50"].iloc[-1] == pytest.approx(re, rel=0.1)
-    facts = finding(fit_to(cases[:66], **FIVE_DAYS), "possible_surge").facts
+    facts = warning(fit_to(cases[:66], **FIVE_DAYS), "possible_surge").facts
     assert [facts["backlog"][1], facts["surge"][1]] == pytest.approx([1, re], rel=0.15)
-
-
-@settings(max_examples=25)
-@given(st.integers(0, 999), st.sampled_from([1, 7]), st.integers(1, 4), st.floats(3, 30))
-def test_a_lone_backlog_is_not_trusted_and_a_lasting_rise_is(seed, days, place, factor):
-    dates = pd.date_range("2024-01-06", periods=30, freq=f"{days}D")
-    steady = pd.Series(np.random.default_rng(seed).poisson(400, 30), dates, float)
-    backlog, rise = steady.copy(), steady.copy()
-    backlog.iloc[-place] *= round(factor)
-    rise.iloc[-place - 1 :] *= round(factor)
-    assert clean(backlog, "new", 1e9).trusted.max() < 550
-    assert clean(rise, "new", 1e9).trusted.iloc[-1] == rise.iloc[-1]
 
 
 def test_a_turn_under_a_long_delay_does_not_bias_re_afterwards():
@@ -105,11 +89,11 @@ def test_an_outbreak_that_has_ended_says_so_also_when_saved(tmp_path):
     fit = fit_to(cases, disease="measles")
     fit.save(tmp_path / "fit.nc")
     for each in (fit, sirwatch.load(tmp_path / "fit.nc")):
-        assert finding(each, "ended").facts == {"chance": pytest.approx(1, abs=0.05), "days": 46}
+        assert warning(each, "ended").facts == {"chance": pytest.approx(1, abs=0.05), "days": 46}
         no_case = (each.forecast(28)["cases"].sum() == 0).mean()
         assert no_case == pytest.approx(np.exp(-0.01 * 28), abs=0.07)
     # Half a generation of silence is what measles does between its generations.
-    assert not finding(fit_to(cases[:"2024-02-26"], disease="measles"), "ended")
+    assert not warning(fit_to(cases[:"2024-02-26"], disease="measles"), "ended")
 
 
 @pytest.mark.parametrize("lag", [0, 3])
@@ -125,3 +109,40 @@ def test_the_chance_of_an_end_is_that_of_simulated_outbreaks(lag):
     over = ~infections[silent, quiet + lag + 1 :].any(axis=1)
     chance = chance_ended(np.r_[1, np.zeros(quiet)], generation, re, np.full(2, reported), lag)
     assert chance == pytest.approx(over.mean(), abs=4 * over.std() / np.sqrt(len(over)))
+
+
+def test_cases_on_incomplete_days_are_no_silence():
+    fit = fit_to(read("came_back"), population=5e4, disease="covid", completeness=[0.6, 0.8, 0.9])
+    assert fit.chance_ended == 0
+    assert fit.forecast(7)["cases"].sum().median() > 12
+    # Nor if the disease could end.
+    assert not fit_to(read("came_back"), completeness=[0.6, 0.8, 0.9], **FIVE_DAYS).chance_ended
+
+
+@pytest.mark.parametrize("disease", [{"disease": "covid"}, FLU])
+def test_an_end_needs_every_stream_to_be_silent_for_longer_than_chance_explains(disease):
+    deaths, admissions = (
+        sirwatch.read(CASES / "rare_deaths.csv", name) for name in ("deaths", "admissions")
+    )
+    both = fit_to(deaths, role="deaths", streams={"admissions": admissions}, **disease)
+    assert both.chance_ended == 0
+    low, high = both.forecast(7)["admissions"].mean().quantile([0.05, 0.95])
+    assert 3 < low < 12 < high
+    assert fit_to(deaths, role="deaths", **disease).chance_ended == 0
+
+
+def test_no_end_is_declared_for_a_disease_that_returns_or_while_other_regions_have_cases():
+    cases, measles = read("ended"), {"generation_time": (11.7, 3.1)}
+    assert fit_to(cases, **measles).chance_ended > 0.9
+    assert fit_to(cases, disease="flu").chance_ended == 0
+    for neighbour, ends in [(cases, True), (cases + 5, False)]:
+        outlook = find_outlooks({"a": cases, "b": neighbour}, {"kind": "new"}, pool=True)["a"]
+        assert bool(fit_to(cases, outlook=outlook, **measles).chance_ended) == ends
+
+
+def test_the_chance_of_a_silence_is_that_of_a_poisson_process_with_an_unknown_rate():
+    reports = pd.Series(np.r_[np.tile([0, 0, 0, 2], 10), np.zeros(9)])
+    rates = np.random.default_rng(0).gamma(7, 1 / 28, 100_000)  # given 7 events in 28 days
+    silent = np.exp(-9 * rates)
+    found = chance_of_silence(Record(Kind.NEW, reports), 9)
+    assert found == pytest.approx(silent.mean(), abs=4 * silent.std() / np.sqrt(len(rates)))

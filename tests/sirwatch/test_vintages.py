@@ -5,8 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
+from scipy.special import logit
 
 from sirlib import InputError
+from sirwatch.late import completeness
 from sirwatch.late.completeness import estimate_completeness
 from sirwatch.late.vintages import as_vintages, known_on
 
@@ -177,3 +179,33 @@ def test_a_withdrawn_value_stays_missing():
 def test_unusable_vintages_are_explained(change, message):
     with pytest.raises(InputError, match=message):
         as_vintages(*change(published(days=30, every=4).rename("cases").reset_index()))
+
+
+def weekly_vintages(finals, shares):
+    """Each week is first published at its share, and is complete a week later."""
+    dates = pd.date_range("2024-01-06", periods=len(finals), freq="7D")
+    rows = {
+        (dates[week], dates[today]): finals[week] * (shares[week] if week == today else 1)
+        for today in range(len(dates))
+        for week in range(today + 1)
+    }
+    return as_vintages(pd.Series(rows))
+
+
+@pytest.mark.parametrize("recent_size", [40, 1e6])
+def test_a_revision_counts_half_after_eight_weeks_or_with_a_hundred_cases(recent_size, monkeypatch):
+    monkeypatch.setattr(completeness, "_at_todays_speed", lambda gains, *_: (gains, 0 * gains))
+    is_recent = np.arange(41) >= 32
+    finals, shares = np.where(is_recent, recent_size, 1e6), np.where(is_recent, 0.6, 0.5)
+    weights = (finals / (finals + 100) * 0.5 ** (-np.arange(41) / 8))[:-1]
+    found = estimate_completeness(weekly_vintages(finals, shares), "new")["share"][0]
+    assert found == pytest.approx(np.average(shares[:-1], weights=weights), abs=0.002)
+
+
+def test_a_change_in_the_speed_of_daily_reporting_counts_half_after_four_days():
+    def shift(days_ago):
+        age, gains = np.arange(30.0)[:, None], np.full((30, 1), 0.5)
+        missed, worth = 1.0 * (age == days_ago), np.full((30, 1), 100.0)
+        return logit(completeness._at_todays_speed(gains, missed, worth, age, np.zeros(1), 1)[0][0])
+
+    assert shift(0) == pytest.approx(2 * shift(4))
