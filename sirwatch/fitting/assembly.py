@@ -26,8 +26,8 @@ _MOST_STEPS = 250
 # Lower than those of `models.SIR`, since jumps and a learned volatility take care of the turns.
 # They are wide, so that months of steady growth outweigh two odd days.
 _NOISE_PRIORS = {
-    "q_xi": "gamma(0.5, 0.06)",
-    "q_trend": "gamma(0.5, 0.024)",
+    "q_xi": "gamma(0.5, 0.05)",
+    "q_trend": "gamma(0.5, 0.02)",
     "q_wobble": "loguniform(0.003, 0.1)",  # Re leaves it out, so it must not be able to hold a turn
     "clustering": "lognormal(1, 1)",
 }

@@ -44,7 +44,7 @@ def find_outlooks(
     pooling = (len(current) - 1) / (len(current) + 1)
     shared = _common_growth([(histories[name], reports[name]) for name in current])
     typical = pd.DataFrame([alone[name] for name in current])[["volatility", "steadiness"]].median()
-    with_cases = {name for name in current if histories[name].iloc[-28:].any()}
+    with_cases = {name for name in current if _has_recent_cases(reports[name])}
     return {
         name: own._replace(
             **{
@@ -56,6 +56,10 @@ def find_outlooks(
         )
         for name, own in alone.items()
     }
+
+
+def _has_recent_cases(record: Record) -> bool:
+    return bool((record.on_every_day(record.reports).iloc[-28:] > 0).any())
 
 
 def _common_growth(regions: list[tuple[pd.Series, Record]]) -> dict[str, Any]:

@@ -102,8 +102,11 @@ def of_earlier_reports(record: Record) -> Iterator[Finding]:
             "held_back",
             dates=labels(reports.index[held]),
         )
-    on_holidays = is_low & widely_kept(reports.index) & (record.spans[reports.index] == 1)
-    if (on_holidays := on_holidays & (record.table["disturbed"][reports.index] == 0)).any():
+    is_unexplained = (record.spans == 1) & (record.table["disturbed"] == 0)
+    is_dip = (
+        (fates["low"] > 0.9) & (fates["error"] < -_WORTH_A_WORD) & is_unexplained[reports.index]
+    )
+    if (on_holidays := is_dip & widely_kept(reports.index)).any():
         yield Doubt(
             "Reports dip on days that look like public holidays, and were given little weight: "
             f"{listed_dates(reports.index[on_holidays])}. Smaller dips may go unnoticed and move "

@@ -14,7 +14,7 @@ from sirwatch.record import Reading, Record
 _APART = 2  # standard deviations of next week's level, beyond which a hypothesis is another reading
 _LEAST_CHANCE = 0.005  # of a reading
 _NEGLIGIBLE_ODDS = 0.1  # that a report is wrong. Below them it is taken as it stands
-_MOST_NOISE = 1000
+_MOST_NOISE = 100
 _NEAR = 3  # reports
 _UNLIKELY = 0.2  # a chance of a jump or a step at which none is allowed for
 _SURGE_WITHIN = 14  # days

@@ -114,19 +114,21 @@ def test_a_fit_of_format_2_gives_the_states_and_forecasts_that_it_gave(name, rel
     assert now["forecast"] == pytest.approx(released["forecast"], abs=4 * error)
 
 
-@pytest.mark.parametrize("name", RELEASE["fits"])
-def test_a_fit_of_format_2_forecasts_from_an_earlier_origin_what_its_filter_predicted(name):
-    """The file holds no assumptions for such an origin, but the first report needs none."""
+@pytest.mark.parametrize(
+    ("name", "mean", "sd"),
+    [  # from 20,000 paths of release 1.1.0, but for the fit whose first report is days away
+        ("generation", 6.6047, 0.0546),
+        ("delay", 6.603, 0.0521),
+        ("imports", 3.1029, 0.2804),
+        ("season", 5.9565, 0.0834),
+    ],
+)
+def test_a_fit_of_format_2_starts_from_an_earlier_origin_as_it_did(name, mean, sd):
+    """The file holds no assumptions for such an origin, but the first report hardly needs any."""
     fit = sirlib.load(HERE / f"format2_{name}.nc")
-    origin, first = fit.reports["cases"].index[-3:-1]
-    drawn = fit.forecast(7, origin=origin, at="map", assume="continues")["cases"].loc[first]
-    drawn, seen = (
-        np.log(x) if name == "level" else x for x in (drawn, fit.reports["cases"][first])
-    )
-    score = fit.innovations()["cases"][first]
-    assert (seen - drawn.mean()) / drawn.std() == pytest.approx(
-        score, abs=4 * np.sqrt((1 + score**2) / 2000)
-    )
+    paths = fit.forecast(28, origin=fit.reports["cases"].index[-3], paths=1000)["cases"]
+    first = np.log1p(paths.iloc[0])
+    assert [first.mean(), first.std()] == pytest.approx([mean, sd], abs=4 * sd / np.sqrt(1000))
 
 
 def test_a_fit_of_format_2_can_be_saved_again_and_updated(tmp_path):

@@ -231,14 +231,14 @@ def test_days_without_a_row_are_filled_in_for_a_forecast_and_not_scored_as_an_ou
     fit = weekly.fit_from(days[0], cases, {"kind": "new", "population": 1e7, "samples": 100})
     (draws,) = weekly.draw_periods(fit, pd.to_datetime(["2025-01-04"]))
     assert draws.mean() == pytest.approx(2100, abs=4 * np.sqrt(draws.var() / len(draws)))
-    # Counting gives 600. The rest is the variance of the two days' rates, which a Gaussian process
-    # with the smoothest of the nowcast's priors gives in closed form.
+    # Counting gives 600. The rest comes from the one rate of the two days, whose variance is that
+    # of a Gaussian process with the smoothest of the nowcast's priors.
     seen, weeks = days.isin(cases.index), np.arange(69, -1, -1) / 7
     low, high = np.minimum.outer(weeks, weeks), np.maximum.outer(weeks, weeks)
     apart = np.abs(np.arange(70)[:, None] - np.arange(70))
     prior = 9 + low * high / 4 + 0.09 * (apart % 7 == 0) * np.exp(-apart / 700)
     prior += 0.05**2 * low**2 * (3 * high - low) / 6 + 0.02**2 * (low + (apart == 0))
     posterior = np.linalg.inv(np.linalg.inv(prior) + np.diag(300.0 * seen))
-    expected = 600 + 300**2 * posterior[~seen][:, ~seen].sum()
+    expected = 600 + 600**2 * np.diag(posterior)[~seen][-1]
     squares = (draws - 2100) ** 2
     assert draws.var() == pytest.approx(expected, abs=4 * squares.std() / np.sqrt(len(draws)))

@@ -140,7 +140,9 @@ def test_very_low_counts_at_the_end_do_not_explode():
     assert truth["cases"].iloc[-21:].sum() < 5
     fit = fit_to(truth["cases"], population)
     assert fit.forecast(28)["cases"].quantile(0.95, axis=1).max() <= 5
-    assert {"few_cases", "ended"} & {each.code for each in fit.warnings} == {"few_cases"}
+    assert {"few_cases", "ended"} & {each.code for each in fit.warnings} == {"ended"}
+    earlier = fit_to(truth["cases"][:-35], population)  # four days after the last case
+    assert {"few_cases", "ended"} & {each.code for each in earlier.warnings} == {"few_cases"}
 
 
 def test_prior_immunity_lowers_s_and_leaves_re(outbreak):

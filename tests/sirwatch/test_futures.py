@@ -18,6 +18,7 @@ MODEL = sirlib.Model(
     flows={"S -> E": "beta * S * I", "E -> I": "0.05 * E", "I ->": "0.05 * I"},
     drifting={"beta": sirlib.Drift(0.1, 0, log=True)},
     observed={"cases": sirlib.Observation("I", noise=0.1)},
+    parameters={},
     transmission="beta",
     steps_per_day=1,
 )

@@ -17,7 +17,7 @@ from trials.accuracy import band
 import sirwatch
 from sirwatch.fitting.records import fitted_records
 from sirwatch.fitting.settings import Settings
-from sirwatch.mishaps import findings
+from sirwatch.mishaps import findings, weighing
 from sirwatch.mishaps.priors import COUNTED, Fate
 from sirwatch.mishaps.weighing import weigh
 
@@ -51,8 +51,9 @@ def next_week(fit):
     return fit.forecast(7, paths=1000)["cases"].sum().median()
 
 
-def test_the_chances_of_steps_are_those_of_adding_up_every_history():
+def test_the_chances_of_steps_are_those_of_adding_up_every_history(monkeypatch):
     """Given where the steps are, the logarithms are jointly normal, which needs no filter."""
+    monkeypatch.setattr(weighing, "_student", lambda x, var, _: stats.norm.pdf(x, 0, var**0.5))
     logs, noise, chance = np.array([5, 5.4, 4.6, 9.5, 9, 10]), 1.0, 0.2
     chances = np.zeros((len(Fate), len(Fate)))
     chances[:, [Fate.ORDINARY, Fate.STEP]] = 1 - chance, chance
@@ -75,9 +76,9 @@ def test_the_chances_of_steps_are_those_of_adding_up_every_history():
             for steps in histories
         ]
     )
-    # The filter's errors are Student's, with 200 degrees of freedom here.
-    assert found == pytest.approx(weights @ histories / weights.sum(), abs=0.01)
-    assert weighed.log_evidence == pytest.approx(np.log(weights.sum()), abs=0.05)
+    # The filter also learns its own noise, which is 2% of the variance here.
+    assert found == pytest.approx(weights @ histories / weights.sum(), abs=0.003)
+    assert weighed.log_evidence == pytest.approx(np.log(weights.sum()), abs=0.01)
 
 
 @pytest.mark.parametrize("day", [0, 30, 69])
@@ -173,9 +174,10 @@ def test_a_dip_that_the_last_report_makes_up_for_is_no_fall():
 
 
 def test_two_low_days_do_not_turn_months_of_growth():
-    low, middle, high = band(fit_to(read("two_low_days"), 500, disease="covid")).iloc[-1]
+    fit = fit_to(read("two_low_days"), 500, disease="covid")
+    low, middle, high = band(fit, (0.25, 0.5, 0.95)).iloc[-1]
     assert middle == pytest.approx(1.09, abs=0.05)
-    assert 0.95 < low < 1.09 < high
+    assert 1 < low < 1.09 < high
 
 
 def test_a_surge_that_the_user_confirms_goes_on():
