@@ -26,7 +26,7 @@ from sirwatch.fitting.settings import Settings
 from sirwatch.fitting.volatility import with_learned_volatility
 from sirwatch.forecasting.ending import AfterOutbreak, find_ending
 from sirwatch.forecasting.futures import Continues, Expected
-from sirwatch.forecasting.outlook import Outlook, usual_rates
+from sirwatch.forecasting.outlook import Outlook
 from sirwatch.forecasting.policy import TUNED
 from sirwatch.forecasting.seasons import NO_SEASON, learn_season
 from sirwatch.late.nowcast import nowcast
@@ -200,7 +200,7 @@ def fit_cases(
     outlook = outlook or _own_outlook(whole, settings.season)
     further = further_histories(settings, fit.kinds)
     outlook = outlook.judged_by(
-        Outlook.of(usual_rates(each), each.kind, outlook.season) for each in further
+        Outlook.of(each.rates, each.kind, outlook.season) for each in further
     )
     ending = find_ending(fit, records, settings, outlook)
     if has_drifting_rate(fit.model):
@@ -249,7 +249,7 @@ def _known_on(origin: Any, covariates: dict[str, pd.Series]) -> dict[str, pd.Ser
 
 
 def _own_outlook(record: Record, seasonal: Any) -> Outlook:
-    rates = usual_rates(record)
+    rates = record.rates
     return Outlook.of(rates, record.kind, learn_season([rates]) if seasonal else None)
 
 

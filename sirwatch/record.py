@@ -122,7 +122,7 @@ class Record:
         table, values = self.table, self.reports
         if self.readings:
             fates, one = self.explained, self.kind.counted
-            wrong = fates["low"] + fates["high"]
+            wrong = np.maximum(fates["low"] + fates["high"], table["disturbed"])
             excess = wrong * fates["error"] + (1 - wrong) * fates["factor"]
             values = (
                 ((values + one) / np.exp(excess) - one).clip(lower=0).where(excess != 0, values)

@@ -335,6 +335,62 @@ stages:
       - figures/tables/studies/italy_crossings.csv: *tracked
       - figures/tables/studies/italy_crossings.md: *tracked
 
+  mishaps:
+    wdir: ..
+    cmd: cd notebooks && python -m paper.run mishaps
+    deps:  # the parts of sirwatch that clean and weigh reports, but for the file that it writes
+      - studies/mishaps.py
+      - sirlib
+      - sirwatch/mishaps/priors.py
+      - sirwatch/mishaps/readings.py
+      - sirwatch/mishaps/weighing.py
+      - sirwatch/preparing
+      - sirwatch/record.py
+      - notebooks/paper
+      - studies/trials/counting.py
+      - studies/trials/parallel.py
+      - studies/trials/places.py
+      - data/raw/time_series_covid19_confirmed_global.csv
+      - data/raw/hubs/flusight/series.csv.gz
+      - data/raw/hubs/flusight/populations.csv
+      - data/raw/hubs/eurocovid/series.csv.gz
+      - data/raw/hubs/eurocovid/populations.csv
+      - data/raw/hubs/uscovid/series.csv.gz
+      - data/raw/hubs/uscovid/populations.csv
+    outs:
+      - sirwatch/mishaps/counted.json: {cache: false, persist: true}
+      - studies/rendered/mishaps.md: *tracked
+      - figures/tables/studies/mishaps.csv: *tracked
+      - figures/tables/studies/mishaps.md: *tracked
+
+  gauntlet:
+    wdir: ..
+    cmd: cd notebooks && python -m paper.run gauntlet
+    deps:
+      - studies/gauntlet.py
+      - sirlib
+      - sirwatch
+      - notebooks/paper
+      - studies/trials/gauntlet.py
+      - studies/trials/parallel.py
+      - studies/trials/places.py
+      - data/raw/covidtesting.csv
+      - data/raw/cases_by_status_and_phu.csv
+      - data/raw/dpc-covid19-ita-andamento-nazionale.csv
+      - data/raw/time_series_covid19_confirmed_global.csv
+      - data/raw/hubs/flusight/series.csv.gz
+      - data/raw/hubs/flusight/populations.csv
+      - data/raw/hubs/eurocovid/series.csv.gz
+      - data/raw/hubs/eurocovid/populations.csv
+      - data/raw/hubs/uscovid/series.csv.gz
+      - data/raw/hubs/uscovid/populations.csv
+    outs:
+      - studies/rendered/gauntlet.md: *tracked
+      - figures/tables/studies/gauntlet.csv: *tracked
+      - figures/tables/studies/gauntlet.md: *tracked
+      - figures/tables/studies/gauntlet_worst.csv: *tracked
+      - figures/tables/studies/gauntlet_worst.md: *tracked
+
   tuning:
     wdir: ..
     cmd: cd notebooks && python -m paper.run tuning
@@ -349,14 +405,19 @@ stages:
       - sirwatch/cli
       - sirwatch/components
       - sirwatch/demo.py
+      - sirwatch/findings.py
       - sirwatch/fitting
       - sirwatch/forecasting
       - sirwatch/hubs
       - sirwatch/jobs
+      - sirwatch/late
+      - sirwatch/legacy.py
+      - sirwatch/mishaps
       - sirwatch/options
       - sirwatch/preparing
       - sirwatch/py.typed
       - sirwatch/reading
+      - sirwatch/record.py
       - sirwatch/report
       - sirwatch/weekly.py
       - notebooks/paper

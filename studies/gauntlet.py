@@ -29,7 +29,7 @@
 # used here, apart from active cases and beds, which had no part in the counting.
 
 # %% tags=["parameters"]
-cuts = 3000
+cuts = 2400
 seed = 1
 samples = 300
 

@@ -2,14 +2,19 @@
 
 import argparse
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from sirlib.errors import InputError, printable
 from sirwatch.cli.config import settings_file
 from sirwatch.cli.flags import add_flags
-from sirwatch.cli.options import COLUMNS, column_and_file, fit_options, further_columns
+from sirwatch.cli.options import (
+    COLUMNS,
+    column_and_file,
+    fit_options,
+    further_columns,
+    read_regions,
+)
 from sirwatch.cli.population import population_of
 from sirwatch.cli.read import selection
 from sirwatch.cli.terminal import say
@@ -83,7 +88,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
 
 def _check_folder(out: Path, args: argparse.Namespace) -> None:
     """Fails before the fit, not after it."""
-    from sirwatch.jobs.publishing import OCCASIONAL
+    from sirwatch.jobs.publishing import OCCASIONAL, try_writing
     from sirwatch.report.writing import FILE_NAMES
 
     names = (*FILE_NAMES, *OCCASIONAL, "regions.csv", "regions.html")
@@ -92,10 +97,7 @@ def _check_folder(out: Path, args: argparse.Namespace) -> None:
     for source in (args.file, args.population, *(column_and_file(text or "")[1] for text in texts)):
         if source and Path(source).resolve() in written:
             raise InputError(f"The results would overwrite {source}. Choose another --out.")
-    nearest = next(
-        folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists()
-    )
-    tempfile.TemporaryFile(dir=nearest).close()
+    try_writing(out)
 
 
 def _fit_one(args: argparse.Namespace, options: dict[str, Any], out: Path) -> int:
@@ -136,10 +138,9 @@ def _fit_one(args: argparse.Namespace, options: dict[str, Any], out: Path) -> in
 
 
 def _fit_many(args: argparse.Namespace, options: dict[str, Any], out: Path) -> int:
-    from sirwatch.reading import read_groups
     from sirwatch.report.regions import fit_regions
 
-    regions = read_groups(args.file, by=args.by, **selection(args))
+    regions = read_regions(args)
     population = args.population and population_of(args)
     columns = {str(cases.name) for cases in regions.values() if not isinstance(cases, Exception)}
     table = fit_regions(

@@ -6,12 +6,9 @@ from typing import Any
 
 from sirlib.errors import InputError, printable
 from sirwatch.cli.flags import add_flags, given
-from sirwatch.cli.options import fit_options, further_columns
+from sirwatch.cli.options import COLUMNS, fit_options, further_columns, read_regions
 from sirwatch.cli.population import population_of
-from sirwatch.cli.read import selection
 from sirwatch.options import FitOptions, HubOptions, ReadOptions, RunOptions, in_flags
-
-_COLUMN_OPTIONS = {"imported", "streams", "tests"}
 
 
 def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -35,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from sirwatch.hubs.submission import forecast_hub
 
     if not args.file:
-        own = [*given(args, ReadOptions), *given(args, FitOptions).keys() & _COLUMN_OPTIONS]
+        own = [*given(args, ReadOptions), *given(args, FitOptions).keys() & COLUMNS]
         if own:
             raise InputError(
                 f"`{own[0]}=` needs a FILE to read. The hub's own data need no options."
@@ -73,14 +70,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read_regions(args: argparse.Namespace) -> Any:
-    from sirwatch.reading import read, read_groups
-
-    chosen = selection(args)
     if args.by:
-        return read_groups(args.file, by=args.by, **chosen)
-    codes = args.locations or list(chosen.get("where", {}).values())
+        return read_regions(args)
+    codes = args.locations or list((args.where or {}).values())
     if len(codes) != 1:
         raise InputError(
             "Name the column of location codes with --by, or this series' own code with --location."
         )
-    return {codes[0]: read(args.file, **chosen)}
+    return {codes[0]: read_regions(args)[""]}

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -78,7 +77,6 @@ def prepare(series: Any, options: FitOptions, first: Any = None, until: Any = No
 
     With `until`, the series goes with another that spans those days, and must overlap with it.
     """
-    _refuse_name(series)
     late = Lateness(series, options)
     series = recent = late.filled
     if first is not None:
@@ -118,19 +116,11 @@ def _further(role: str, main: Record, settings: Settings) -> Record:
 
 def _latest(other: Any, series: Any, options: FitOptions) -> pd.Series:
     """A series that goes with the main one, as it stands now and dated in the same way."""
-    _refuse_name(other)
     if vintages.has_vintages(other):
         other = vintages.known_on(vintages.as_vintages(other, None, options.report_date))
-    elif not isinstance(other, pd.Series | dict) and len(other) == len(series):
+    elif not isinstance(other, pd.Series | dict | str) and len(other) == len(series):
         other = pd.Series(other, pd.Series(series).index)
     return redate(other, options.kind, options.dated, options.interval)
-
-
-def _refuse_name(series: Any) -> None:
-    if isinstance(series, str | PathLike):
-        raise InputError(
-            f"Give a series, not a file name or a column's ({series}). sirwatch.read reads one."
-        )
 
 
 def _check_overlap(dates: pd.Index, first: Any, last: Any) -> None:

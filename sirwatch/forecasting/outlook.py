@@ -8,17 +8,10 @@ import pandas as pd
 
 from sirlib.toolkit import day_numbers
 from sirwatch.forecasting.seasons import YEAR, Season
-from sirwatch.preparing.holidays import undisturbed
-from sirwatch.record import Record
 
 #: The volatility of COVID-19 and influenza, per day, which a series too short to show one gets.
 USUAL_VOLATILITY = 0.03
 _STEADY = 0.004  # a volatility so low that growth has in effect not changed
-
-
-def usual_rates(record: Record) -> pd.Series:
-    """A stream's rates, with what the weeks before lead one to expect on and beside holidays."""
-    return undisturbed(record.rates, record.on_every_day(record.table["disturbed"]))
 
 
 class Outlook(NamedTuple):

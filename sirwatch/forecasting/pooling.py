@@ -14,7 +14,7 @@ from sirlib.errors import InputError
 from sirlib.toolkit import day_numbers
 from sirwatch.fitting.records import as_history, prepare
 from sirwatch.fitting.settings import Settings
-from sirwatch.forecasting.outlook import Outlook, as_counts, usual_rates
+from sirwatch.forecasting.outlook import Outlook, as_counts
 from sirwatch.forecasting.seasons import YEAR, learn_season
 from sirwatch.jobs.batch import reason
 from sirwatch.options import FitOptions
@@ -33,7 +33,7 @@ def find_outlooks(
                 reports[name] = as_history(prepare(cases, settings), settings)
     if not reports:
         return {}
-    histories = {name: usual_rates(own) for name, own in reports.items()}
+    histories = {name: own.rates for name, own in reports.items()}
     season = learn_season(histories.values()) if options.get("season") else None
     alone = {name: Outlook.of(histories[name], own.kind, season) for name, own in reports.items()}
     # A region whose reports have stopped says nothing about this week.

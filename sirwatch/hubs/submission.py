@@ -1,6 +1,5 @@
 """A hub's round in one call: the file to submit, and pages of plots to check it by."""
 
-import tempfile
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -20,6 +19,7 @@ from sirwatch.hubs.data import TargetData
 from sirwatch.hubs.rounds import Outcome, forecast_round
 from sirwatch.hubs.signals import Signal, find_signals, left_out
 from sirwatch.hubs.tasks import DAY, Task
+from sirwatch.jobs.publishing import try_writing
 from sirwatch.late.vintages import has_vintages
 from sirwatch.options import HubOptions, declared, keywords_from
 
@@ -98,7 +98,7 @@ def forecast_hub(
     files.earlier_rows(path, task.columns)
     folder = Path(plots or config.folder / "sirlib-plots")
     for place in (path.parent, folder, *[config.folder / "model-metadata"] * bool(schema)):
-        _check_writable(place)
+        try_writing(place)
     for signal in signals:
         weekly.check_options(signal.options, history)
     wanted, failures = _locations(signals, _listed(asked.locations), series)
@@ -294,14 +294,3 @@ def _plot(page: Path, signal: Signal, outcomes: Mapping[str, Outcome]) -> None:
     page.parent.mkdir(parents=True, exist_ok=True)
     with replacing(page) as draft:
         draft.write_bytes(forecast_panels(panels, f"{signal.name}{units}, {label(task.date)}"))
-
-
-def _check_writable(folder: Path) -> None:
-    """Fails before the fits, not after them."""
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error}. Choose another folder.") from None

@@ -6,6 +6,7 @@ import itertools
 import json
 import shutil
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -19,6 +20,15 @@ Files = Mapping[str, bytes]
 _MANIFEST = ".sirlib-manifest.json"
 #: Files that only some runs write. An earlier run's would pass for the new run's, so they go.
 OCCASIONAL = ("scenarios.csv", "thresholds.csv", "nowcast.csv", "STALE.txt")
+
+
+def try_writing(folder: Path) -> None:
+    """Fails before the fits, not after them."""
+    nearest = next(filter(Path.exists, (folder.absolute(), *folder.absolute().parents)))
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error}. Choose another folder.") from None
 
 
 def publish(folder: Path, files: Files, fingerprint: str = "") -> None:

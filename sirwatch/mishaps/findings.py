@@ -103,9 +103,7 @@ def of_earlier_reports(record: Record) -> Iterator[Finding]:
             dates=labels(reports.index[held]),
         )
     is_unexplained = (record.spans == 1) & (record.table["disturbed"] == 0)
-    is_dip = (
-        (fates["low"] > 0.9) & (fates["error"] < -_WORTH_A_WORD) & is_unexplained[reports.index]
-    )
+    is_dip = is_low & (fates["error"] < -np.log(2)) & is_unexplained[reports.index]
     if (on_holidays := is_dip & widely_kept(reports.index)).any():
         yield Doubt(
             "Reports dip on days that look like public holidays, and were given little weight: "

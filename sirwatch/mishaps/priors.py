@@ -90,7 +90,7 @@ COUNTED = _counted("daily"), _counted("weekly")
 
 def for_kind(kind: Kind, trusted: bool = False) -> tuple[Priors, Priors]:
     """The daily and the weekly priors for such reports. `trusted` ones have no mishaps."""
-    own = {"growth_noise": _ACTIVE_GROWTH_NOISE} if kind == Kind.ACTIVE else {}
+    own: dict = {"growth_noise": _ACTIVE_GROWTH_NOISE} if kind == Kind.ACTIVE else {}
     adapted = Priors.without_mishaps if trusted else Priors.with_mistakes
     daily, weekly = COUNTED[0], COUNTED[1].with_catching_up()
     return adapted(daily)._replace(**own), adapted(weekly)._replace(**own)

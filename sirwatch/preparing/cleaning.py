@@ -41,8 +41,6 @@ def clean(
     With `keep_zeros` it may begin with zeros, or have nothing else, as a small region's deaths do.
     """
     kind = Kind(kind)
-    if isinstance(cases, str | PathLike):
-        raise InputError("Give the counts, not a file name. sirwatch.read reads them from a file.")
     result = Record(kind, redate(cases, kind, dated, interval))
     for remark in result.reports.attrs["remarks"]:
         result.findings.append(
@@ -91,6 +89,10 @@ def redate(
     cases: pd.Series, kind: str, dated: str | None = None, interval: Interval = None
 ) -> pd.Series:
     """The series as `clean` dates it, by each report's last day. A second call changes nothing."""
+    if isinstance(cases, str | PathLike):
+        raise InputError(
+            f"Give a series, not a file name or a column's ({cases}). sirwatch.read reads one."
+        )
     series = as_series(cases, "The series").rename(getattr(cases, "name", None))
     remarks, settled = list(series.attrs.get("remarks", [])), series.attrs.get("dated")
     if dated == "start" and settled:

@@ -29,19 +29,6 @@ def disturbances(holidays: Any, spans: pd.Series, summed: bool) -> pd.Series:
     return pd.Series(shares**2, spans.index)
 
 
-def undisturbed(rates: pd.Series, noise: pd.Series) -> pd.Series:
-    """Daily rates, with what the weeks before lead one to expect on the days that have `noise`.
-
-    A longer report that holds a holiday is only raised, and by no more than that day's cases.
-    """
-    noise = noise.reindex(rates.index, fill_value=0)
-    now = rates.mask(noise > 0)
-    pairs = pd.DataFrame({"now": now, "before": now.shift(7)}).dropna().rolling(7, 1).sum() + 1e-9
-    growth = (pairs["now"] / pairs["before"]).reindex(rates.index).ffill().clip(1 / 3, 3)
-    expected = (now.shift(7) * growth).fillna(now.shift(14) * growth**2).fillna(rates)
-    return expected.where(noise >= 1, expected.clip(rates, rates * (1 + np.sqrt(noise) / 3)))
-
-
 def widely_kept(index: pd.Index) -> np.ndarray:
     """Whether each date is a holiday in many countries, or the day after one."""
     if not isinstance(index, pd.DatetimeIndex):

@@ -39,6 +39,8 @@ def test_a_stage_lists_exactly_the_code_that_it_imports(name):
     if name == "tuning":  # it writes into sirwatch, so it lists the rest of that piece by piece
         rest = {f"sirwatch/{path.name}" for path in (paths.ROOT / "sirwatch").glob("[!.]*")}
         listed ^= rest - {"sirwatch/tuned.json", "sirwatch/__pycache__"} | {"sirwatch"}
+    if name == "mishaps":  # so does this, and since the tuning reads it, it lists only what it runs
+        listed = {"sirwatch" if path.startswith("sirwatch/") else path for path in listed}
     assert listed == code_used_by(notebook, own)
 
 

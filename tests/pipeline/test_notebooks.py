@@ -37,6 +37,8 @@ SMALL = {
     "streams_simulated": {"samples": 100, "simulations": 1},
     "agencies": {"samples": 200, "units": 2},
     "nowcast": {"every": 200, "paths": 50, "fitted_days": 1, "samples": 100},
+    "mishaps": {"rounds": 1, "every": 60},
+    "gauntlet": {"cuts": 12, "samples": 100},
     "tuning": {**FEW_TRIALS, "paths": 50},
     "forecasts": {**FEW_TRIALS, "every": 400, "paths": 100, "held_out_series": 1},
     "your_own_model": {"samples": 300, "with_ontario": False},
@@ -72,7 +74,11 @@ def test_a_study_writes_its_declared_outputs(stage, output, published):
             published(dependency.removeprefix("data/raw/"))
     parameters = SMALL[notebook] if notebook != "your_own_data" else small_file(output)
     run.run(notebook, parameters)
-    files = [*output.glob("figures/**/*.*"), *output.glob("*/rendered/*"), *output.glob("*/*.json")]
+    files = [
+        *output.glob("figures/**/*.*"),
+        *output.glob("*/rendered/*"),
+        *output.glob("sirwatch/**/*.json"),
+    ]
     written = {path.relative_to(output).as_posix() for path in files if path.suffix != ".pdf"}
     assert written == {next(iter(entry)) for entry in stage["outs"]}
     if notebook == "your_own_data":

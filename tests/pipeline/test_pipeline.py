@@ -154,7 +154,7 @@ def test_a_failed_notebook_fails_the_pipeline(copy):
 
 
 def test_a_notebook_runs_the_sirlib_of_its_own_checkout(copy):
-    copy.edit("sirlib/models.py", '"gamma": 1 / 14', '"gamma": 1 / 8')
+    copy.edit("sirlib/models.py", "Default.of(1 / 14)", "Default.of(1 / 8)")
     cells = '# %% tags=["parameters"]\n\n# %%\nimport sirlib\nsirlib.models.PAPER.parameters'
     (copy.root / "notebooks/book.py").write_text(cells)
     process, _ = copy.python("paper.run", "book", PYTHONPATH=str(paths.ROOT))

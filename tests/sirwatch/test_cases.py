@@ -197,7 +197,9 @@ def test_impossible_settings_are_named(outbreak, options, message):
 def test_months_of_zeros_after_a_sharp_wave_stay_finite_and_calm(kind):
     wave = np.random.default_rng(0).poisson(40 * np.exp(-(((np.arange(280) - 30) / 12) ** 2)))
     fit = fit_to(pd.Series(wave, pd.date_range("2021-01-01", periods=280)), 100_000, kind, fixed={})
-    assert fit.states()["mean"].max() < 100
+    states = fit.states()  # whose means rest on the one widest sample once no case is left
+    assert np.isfinite(states["mean"]).all()
+    assert states["q95"].max() < 10
     assert fit.forecast(28)["cases"].quantile(0.95, axis=1).max() < wave.max()
 
 
