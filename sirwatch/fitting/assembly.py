@@ -24,10 +24,10 @@ from sirwatch.record import Record
 _LARGEST_STEP = 0.04
 _MOST_STEPS = 250
 # Lower than those of `models.SIR`, since jumps and a learned volatility take care of the turns.
-# They are wide, so that months of steady growth outweigh two odd days.
+# They reach far down, so that months of steady growth outweigh two odd days.
 _NOISE_PRIORS = {
-    "q_xi": "gamma(0.5, 0.05)",
-    "q_trend": "gamma(0.5, 0.02)",
+    "q_xi": "lognormal(0.009, 1.3)",
+    "q_trend": "lognormal(0.0035, 1.3)",
     "q_wobble": "loguniform(0.003, 0.1)",  # Re leaves it out, so it must not be able to hold a turn
     "clustering": "lognormal(1, 1)",
 }

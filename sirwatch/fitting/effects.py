@@ -24,7 +24,9 @@ def covariates(model: Model, records: Mapping[str, Record]) -> Streams:
         daily = {effect: record.on_every_day(table[effect], then=[0]) for effect in KNOWN}
         last_week = daily["tests"].to_numpy()[-8:-1]  # whose testing goes on
         daily["tests"] = record.on_every_day(table["tests"], np.tile(last_week, _FUTURE_WEEKS))
-        daily["steps"] = _daily_variances(record, reading["step_variance"])
+        # A day's total is counted from the state in which that day begins.
+        steps = _daily_variances(record, reading["step_variance"])
+        daily["steps"] = earlier(steps, int(record.kind.summed))
         for effect, series in daily.items():
             found[covariate(effect, name, model)] = earlier(series, model.observed[name].delay)
         # A day's infections come from the transmission rate of the day before.

@@ -96,6 +96,7 @@ def find_ending(
     chance = chance_ended(cases, generation, re, reported, lag)
     pause = np.prod([chance_of_silence(record, days) for record in records.values()])
     chance *= _ODDS_OF_AN_END / (_ODDS_OF_AN_END + pause)
+    chance *= 1 - _chance_of_outage(main)
     return Ending(float(chance), days) if chance > 0.5 else None
 
 
@@ -113,16 +114,19 @@ def chance_of_silence(record: Record, days: int) -> float:
     return float((1 + seen[ago < 0].sum() / max(seen[before].sum(), 1)) ** -events)
 
 
+def _chance_of_outage(record: Record) -> float:
+    """That the last zeros began with a step down in reporting, and not with a fall in cases."""
+    fates, is_silent = record.explained, ~(record.reports[::-1] > 0).cummax()
+    return min(float(fates["step"][is_silent & (fates["error"] < 0)].sum()), 1)
+
+
 def _events(record: Record) -> pd.Series:
-    """The new cases on each day, or for active cases their rises."""
-    daily = record.on_every_day(record.reports / record.table["days"])
-    return daily if record.kind.summed else daily.ffill().diff().fillna(daily).clip(lower=0)
+    """The new cases on each day. Any active case may be a new one, and they stay about a week."""
+    return record.on_every_day(record.reports / (record.spans if record.kind.summed else 7))
 
 
 def _silent_days(record: Record) -> int:
-    """The days since the last event or import. Active cases and levels must also be down to 0."""
-    if record.reports.dropna().iloc[-1] != 0:
-        return 0
+    """The days since the last event or import."""
     events = _events(record)
     if record.imported is not None:
         events += record.imported.reindex(events.index, fill_value=0)

@@ -17,6 +17,7 @@ from sirwatch.record import Record
 
 _WORTH_A_WORD, _WORTH_A_WARNING = np.log([1.5, 3])  # errors of reports that were passed over
 _REAL_DOUBT = 0.2  # the chance that the last report is wrong, from which both answers are given
+_LATELY = 6  # reports, within which a step in reporting can be what explains the last one
 _DECISIVE = 3  # a log-likelihood ratio of 20 to 1
 _MISLEADING = ["low", "high", "step"]  # the fates that say nothing of transmission
 _KEEP = "If they are real, keep them with `keep_outliers=True`."
@@ -34,20 +35,23 @@ def doubtful_end(record: Record, fate: str) -> pd.Index:
 def of_the_last_reports(record: Record, re_today: ReToday) -> Iterator[Doubt]:
     """A warning if the last report may be misleading, with Re if it is and if it is not."""
     last = record.reports.index[-1]
-    wrong = np.array([each.table.loc[last, _MISLEADING].sum() for each in record.readings])
-    fates = record.explained.loc[last]
-    chance, is_undecided = float(1 - fates[_MISLEADING].sum()), wrong.min() < 0.5 < wrong.max()
-    if 1 - chance < _REAL_DOUBT or wrong.max() < 0.5:
+    tables = [each.table[record.reports.notna()] for each in record.readings]
+    chances = np.array([each.chance for each in record.readings])
+    wrong = np.array([each.loc[last, _MISLEADING].sum() for each in tables])
+    real = (1 - wrong - [each["step"].iloc[-_LATELY:-1].sum() for each in tables]).clip(0)
+    if chances @ wrong < _REAL_DOUBT or wrong.max() < 0.5:
         return
-    if not is_undecided and abs(fates["error"]) < _WORTH_A_WORD:
+    doubted, chance = int(np.argmax(wrong > 0.5)), float(chances @ real)
+    error, is_undecided = tables[doubted].loc[last, "error"], real.max() > 0.5
+    if not is_undecided and abs(error) < _WORTH_A_WORD:
         return
-    if_wrong = re_today(int(np.argmax(wrong > 0.5)))
-    if_real = re_today(int(np.argmax(wrong < 0.5))) if is_undecided else None
+    if_wrong = re_today(doubted)
+    if_real = re_today(int(np.argmax(real > 0.5))) if is_undecided else None
     value = f"{record.reports[last]:,.10g}"
-    if fates["error"] < 0:
+    if error < 0:
         first = label(next(iter(doubtful_end(record, "low")), last))
         ratio = float(record.reports[last] / (record.reports[last] + record.kind.counted))
-        ratio *= float(np.exp(fates["error"]))
+        ratio *= float(np.exp(error))
         both = (
             f"If the fall is real, Re is {_in_words(if_real)}. If not, Re is "
             f"{_in_words(if_wrong)}. The intervals and the forecast give a real fall a chance of "

@@ -28,7 +28,7 @@ JUMP_SD = 0.7
 #: Reports that are so many days apart, or more, have the priors of weekly ones.
 WEEKLY_FROM = 4
 # Recoveries are recorded in bursts, so the growth of active cases changes without a jump.
-_ACTIVE_GROWTH_NOISE = 0.04
+_ACTIVE_GROWTH_NOISE = 0.04, 0.02  # from day to day, and from week to week
 # The published series had been checked and revised, so they lack two troubles of a user's own file.
 # This share of reports is added to the high ones of the largest size, for typing errors. And after
 # a low weekly report, the next makes up for it as often as not.
@@ -90,7 +90,9 @@ COUNTED = _counted("daily"), _counted("weekly")
 
 def for_kind(kind: Kind, trusted: bool = False) -> tuple[Priors, Priors]:
     """The daily and the weekly priors for such reports. `trusted` ones have no mishaps."""
-    own: dict = {"growth_noise": _ACTIVE_GROWTH_NOISE} if kind == Kind.ACTIVE else {}
     adapted = Priors.without_mishaps if trusted else Priors.with_mistakes
-    daily, weekly = COUNTED[0], COUNTED[1].with_catching_up()
-    return adapted(daily)._replace(**own), adapted(weekly)._replace(**own)
+    daily, weekly = adapted(COUNTED[0]), adapted(COUNTED[1].with_catching_up())
+    if kind == Kind.ACTIVE:
+        daily = daily._replace(growth_noise=_ACTIVE_GROWTH_NOISE[0])
+        weekly = weekly._replace(growth_noise=_ACTIVE_GROWTH_NOISE[1])
+    return daily, weekly

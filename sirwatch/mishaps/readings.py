@@ -32,7 +32,9 @@ def explained(record: Record, trusted: bool = False, latest: int | None = None) 
     groups = _groups(weighed)
     readings = []
     for chances in groups:
-        table = _table(weighed, chances, record.kind.counted).set_axis(reports.index)
+        table = _table(weighed, chances, reports["value"].to_numpy(), record.kind.counted).set_axis(
+            reports.index
+        )
         days = day_numbers(reports.index)
         jumped = table["jump"][days > days[-1] - _SURGE_WITHIN].sum() > 0.5
         readings.append(
@@ -73,7 +75,7 @@ def _groups(weighed: Weighed) -> list[np.ndarray]:
     return sorted(groups, key=np.sum, reverse=True)
 
 
-def _table(weighed: Weighed, chances: np.ndarray, counts: bool) -> pd.DataFrame:
+def _table(weighed: Weighed, chances: np.ndarray, values: np.ndarray, counts: bool) -> pd.DataFrame:
     """The table of a `Reading`, for the hypotheses that have these chances."""
     rows = []
     for one, joint in zip(weighed.steps, weighed.fate_chances(chances), strict=True):
@@ -81,6 +83,10 @@ def _table(weighed: Weighed, chances: np.ndarray, counts: bool) -> pd.DataFrame:
         moments = before @ one.error, before @ one.variance, made_up @ one.made_up
         rows.append([*joint.sum(axis=0), *moments, made_up @ one.made_up**2])
     ordinary, jump, step, low, high, made_up, error, variance, factor, squared = np.transpose(rows)
+
+    # Better reporting cannot multiply no cases, so a step up from none is a new start of infections.
+    from_none = step * counts * (error > 0) * np.minimum(np.exp(error) / (values + 1), 1)
+    jump, step = jump + from_none, step - from_none
 
     # With this further variance, a Kalman filter's correction shrinks by the chance of a mishap.
     right = ordinary + jump + step + made_up + 1e-12

@@ -97,7 +97,9 @@ class FitOptions(Options):
     interval: str | int | None = option(
         None, "What one report, or one step of a plain index, covers, such as week.", form="python"
     )
-    keep_outliers: bool = option(False, "Takes every report to be right, as for a real surge or collapse.")
+    keep_outliers: bool = option(
+        False, "Takes every report to be right, as for a real surge or collapse."
+    )
     weekday: bool = option(True, "Daily counts have day-of-week effects.")
     season: bool = option(False, "Lets the forecast follow the seasons of earlier years.")
     model: Any = option(

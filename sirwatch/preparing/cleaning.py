@@ -47,7 +47,7 @@ def clean(
             remark if isinstance(remark, Finding) else Finding(remark, "reading")
         )
     if kind == Kind.CUMULATIVE:
-        _skip_zero_totals(result)
+        _skip_fallen_totals(result)
     values = result.reports.dropna()
     check_enough(values, cases=not (kind.counted and keep_zeros))
     if (span := np.ptp(day_numbers(values.index))) > MAX_DAYS:
@@ -110,14 +110,18 @@ def redate(
     return series.set_axis(index)
 
 
-def _skip_zero_totals(result: Record) -> None:
-    """A running total that drops to zero and then carries on had no report in between."""
-    totals = result.reports
-    known = totals.where(totals > 0)
+def _skip_fallen_totals(result: Record) -> None:
+    """A running total that drops to zero, or steeply, and then carries on was no report."""
+    totals, changes = result.reports, result.reports.dropna().diff()
+    is_steep = (changes < -3 * changes[changes > 0].median()).reindex(
+        totals.index, fill_value=False
+    )
+    known = totals.where((totals > 0) & ~is_steep)
     skipped = (totals == 0) & known.ffill().notna() & ~(known.bfill() < known.ffill())
+    skipped |= is_steep & (known.bfill() >= known.ffill())
     if skipped.any():
         result.note(
-            "Totals of zero were taken for days without a report: "
+            "Totals that drop and then carry on were taken for days without a report: "
             f"{listed_dates(totals.index[skipped])}.",
             "zero_totals",
             dates=labels(totals.index[skipped]),

@@ -113,12 +113,37 @@ def test_cases_that_were_held_back_count_when_they_come():
     assert fates["made_up"] > 0.9
 
 
-def test_a_lasting_step_is_named_and_leaves_re_alone():
+@pytest.mark.parametrize("day", [60, 85])
+def test_a_lasting_step_is_named_and_leaves_re_alone(day):
     series = steady(90)
-    series.iloc[60:] = (series.iloc[60:] / 4).round()
+    series.iloc[day:] = (series.iloc[day:] / 4).round()
     fit = fit_to(series, **FIVE_DAYS)
-    assert warning(fit, "reporting_step").facts["dates"] == [str(series.index[60].date())]
-    assert (band(fit)["q50"][20:] - 1).abs().max() < 0.1
+    assert warning(fit, "reporting_step").facts["dates"] == [str(series.index[day].date())]
+    assert (band(fit)["q50"][20:] - 1).abs().max() < 0.05
+
+
+def test_a_low_last_report_of_weekly_active_cases_is_doubted():
+    series = 20 * steady(20, 7)
+    series.iloc[-1] = round(0.3 * series.iloc[-1])
+    fit = fit_to(series, kind="active", **FIVE_DAYS)
+    assert warning(fit, "incomplete").facts["ratio"] == pytest.approx(0.3, abs=0.05)
+    assert band(fit)["q95"].iloc[-1] > 1
+
+
+def test_a_digit_that_a_running_total_has_lost_is_no_surge():
+    totals = steady(20, 7).cumsum()
+    totals.iloc[-2] //= 10
+    record = record_of(totals, "cumulative")
+    assert (record.reports.iloc[-1], record.spans.iloc[-1]) == (
+        totals.iloc[-1] - totals.iloc[-3],
+        14,
+    )
+
+
+def test_the_noise_priors_leave_the_posterior_a_finite_peak():
+    """A density that is infinite at 0 would draw the MAP there, and spoil the checks made at it."""
+    fit = fit_to(steady(20, 7), **FIVE_DAYS)
+    assert all(fit.map[name] > fit.samples[name].min() / 10 for name in ("q_xi", "q_trend"))
 
 
 def test_ordinary_series_are_taken_as_they_stand():

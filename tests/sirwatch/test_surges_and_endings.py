@@ -146,3 +146,33 @@ def test_the_chance_of_a_silence_is_that_of_a_poisson_process_with_an_unknown_ra
     silent = np.exp(-9 * rates)
     found = chance_of_silence(Record(Kind.NEW, reports), 9)
     assert found == pytest.approx(silent.mean(), abs=4 * silent.std() / np.sqrt(len(rates)))
+
+
+@pytest.fixture(scope="module")
+def wave():
+    """Nine weeks of an outbreak, and then six with no case."""
+    means = np.r_[25 * np.exp(-(((np.arange(63) - 28) / 13) ** 2)), np.zeros(42)]
+    return pd.Series(
+        np.random.default_rng(0).poisson(means), pd.date_range("2023-05-01", periods=105)
+    )
+
+
+def test_cases_after_a_silence_are_a_new_start_and_not_better_reporting(wave):
+    restarted = wave.copy()
+    restarted.iloc[-3:] = [10, 12, 15]
+    fit = fit_to(restarted, **FIVE_DAYS)
+    assert band(fit)["q05"].iloc[-1] > 1
+    assert not warning(fit, "reporting_step")
+
+
+def test_the_silence_of_active_cases_begins_when_none_is_left(wave):
+    active = wave.rolling(10, min_periods=1).sum()
+    days = (active.index[-1] - active[active > 0].index[-1]).days
+    assert warning(fit_to(active, kind="active", **FIVE_DAYS), "ended").facts["days"] == days
+
+
+def test_steady_reports_that_stop_dead_are_an_outage_and_no_end(wave):
+    cases = pd.Series(np.r_[np.random.default_rng(3).poisson(8, 84), np.zeros(21)], wave.index)
+    fit = fit_to(cases, **FIVE_DAYS)
+    assert fit.chance_ended == 0
+    assert warning(fit, "reporting_step").facts["dates"] == [str(wave.index[84].date())]
