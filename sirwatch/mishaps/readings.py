@@ -84,7 +84,7 @@ def _table(weighed: Weighed, chances: np.ndarray, values: np.ndarray, counts: bo
         rows.append([*joint.sum(axis=0), *moments, made_up @ one.made_up**2])
     ordinary, jump, step, low, high, made_up, error, variance, factor, squared = np.transpose(rows)
 
-    # Better reporting cannot multiply no cases, so a step up from none is a new start of infections.
+    # Better reporting cannot multiply no cases, so a step up from none is a new outbreak.
     from_none = step * counts * (error > 0) * np.minimum(np.exp(error) / (values + 1), 1)
     jump, step = jump + from_none, step - from_none
 
