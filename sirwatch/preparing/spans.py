@@ -127,6 +127,11 @@ def find_spans(counts: pd.Series, nothing_lost: bool, interval: int | None) -> S
     after_blank = counts.isna().shift(fill_value=False)[is_report].to_numpy()
 
     spans, doubtful = _spans_by_size(reports, gaps, after_blank)
+    # An agency that writes zeros for some days has usually kept counting, unless it skips those
+    # days every week.
+    after_zero = silent.shift(fill_value=False)[is_report].to_numpy()
+    recurs = np.isin(days[:, None] + [-14, -7, 7, 14], days[spans < gaps]).sum(axis=1) >= 2
+    spans = np.where(after_zero & (spans < 7) & ~recurs, gaps, spans)
     follows_gap = np.isfinite(spans) | (gaps > np.diff(all_days, prepend=-np.inf)[is_report])
     is_weekly = usual_interval(all_days[-8:]) == 7  # in its entries, and not only in its reports
     if is_weekly and spans[-1] == 14:

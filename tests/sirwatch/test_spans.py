@@ -169,6 +169,12 @@ def test_a_skipped_week_is_missing_unless_the_next_report_holds_it():
         np.testing.assert_equal(clean(series, "new", 1e9).reports.to_numpy()[-6:-4], expected)
 
 
+def test_a_report_covers_the_zeros_before_it_that_do_not_recur():
+    # Two ordinary days after ten zeros are no sign that the rate was that high all along.
+    series = dated([100] * 28 + [0] * 10 + [320, 290])
+    assert clean(series, "new", 1e9).spans.tolist()[-3:] == [1, 11, 1]
+
+
 def test_weekly_reports_are_not_judged_by_the_odd_days_before_the_first():
     series = dated([300] * 28 + [0, 0, 1800] + [0, 0, 0, 0, 0, 0, 2000] * 3)
     assert clean(series, "new", 1e9).spans.tolist()[-5:] == [1, 3, 7, 7, 7]
