@@ -11,7 +11,7 @@ from sirwatch.mishaps.priors import JUMP_SD, Fate, for_kind
 from sirwatch.mishaps.weighing import Weighed, weigh
 from sirwatch.record import Reading, Record
 
-_APART = 2  # standard deviations of next week's level, beyond which a hypothesis is another reading
+_APART = 2  # standard deviations, beyond which a hypothesis is another reading
 _LEAST_CHANCE = 0.005  # of a reading
 _NEGLIGIBLE_ODDS = 0.1  # that a report is wrong. Below them it is taken as it stands
 _MOST_NOISE = 100
@@ -63,13 +63,14 @@ def as_weighed(record: Record) -> pd.DataFrame:
 def _groups(weighed: Weighed) -> list[np.ndarray]:
     """The chances of the last hypotheses, in groups, the likeliest first.
 
-    One has all that expect about as much next week as the likeliest does. The others are split by
-    whether they expect less or more, and by whether transmission has jumped.
+    One has all that agree with the likeliest on growth, and on next week's level. The others are
+    split by whether they expect less or more, and by whether transmission has jumped.
     """
-    last, next_week = weighed.last, np.array([1, 7])
-    leads = (last.means - last.means[0])[:, :2] @ next_week
-    sd = np.sqrt(last.covariances[:, :2, :2] @ next_week @ next_week)
-    keys = np.sign(leads) * (abs(leads) > _APART * np.minimum(sd, sd[0])) * (1 + last.jumped)
+    last, views = weighed.last, np.array([[1, 7], [0, 1]])
+    gaps = (last.means - last.means[0])[:, :2] @ views.T
+    sds = np.sqrt(np.vecdot(views @ last.covariances[:, :2, :2], views))
+    is_apart = (abs(gaps) > _APART * np.minimum(sds, sds[0])).any(axis=1)
+    keys = is_apart * np.sign(gaps[:, 0]) * (1 + last.jumped)
     groups = [last.chances * (keys == key) for key in np.unique(keys)]
     groups = [each for each in groups if each.sum() > _LEAST_CHANCE]
     return sorted(groups, key=np.sum, reverse=True)

@@ -19,9 +19,12 @@ from sirwatch.record import USUAL_GENERATION
 _KEPT = 64  # hypotheses
 _REMEMBERED = 10  # hypotheses whose last so many fates agree are merged
 _FATES = len(Fate)
-_FIRST_SDS = np.array([2, 0.1, *[0.2] * 7])  # of the level, the growth rate and the weekdays
+_FIRST_SDS = np.array([2, 0.1, 0, *[0.2] * 7])  # of the level, growth, lead and weekdays
 _FIRST_NOISE, _LEAST_NOISE = 0.15, 0.003
-_SHOWS_AT_ONCE = 0.75  # the share of a jump in transmission that moves the next report
+# A jump in transmission moves the reports at once, but their growth only when the next generation
+# comes. So they first lead their new course by this share of the jump, which fades within the same
+# share of a generation time. That is about (1 - cv²) / 2 for the usual generation times.
+_LEAD = 0.4
 _MADE_UP_SD = 0.3  # of the share of the missing cases that a report makes up
 _AGAIN_SD = 0.3  # of the change in the error, if a low report repeats the mishap of the one before
 
@@ -31,7 +34,7 @@ class Hypotheses(NamedTuple):
 
     Attributes:
         fates: The latest fates as the digits of one number, with the newest last.
-        means: Of the level, the growth rate and the weekday effects, with their `covariances`.
+        means: Of the level, growth rate, lead and weekday effects, with their `covariances`.
         noise: The logarithm of the variance of a report's noise, which has `noise_variance`.
         owed: The cases that the current run of low reports has lacked.
         error: The logarithm of the last report over its prediction.
@@ -127,7 +130,7 @@ def weigh(
     ):
         own = priors[weekly]
         now, step, log_density = _updated(
-            _predicted(now, gap, own),
+            _predicted(now, gap, generation, own),
             _Report(value, exposure, noise, skipped, design, counts),
             _changes(gap, generation, own),
             own,
@@ -162,18 +165,18 @@ def _first_hypothesis(level: float) -> Hypotheses:
 
 
 def _designs(ends: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """For each report, its weights on the state: the level, and the mean of its weekdays."""
+    """For each report, its weights on the state: the level, lead and mean of its weekdays."""
     days_back = (day_of_week(ends)[:, None] - np.arange(7)) % 7
     weekdays = np.where(days[:, None] < 7, (days_back < days[:, None]) / days[:, None], 1 / 7)
-    return np.column_stack([np.ones(len(ends)), np.zeros(len(ends)), weekdays - 1 / 7])
+    return np.column_stack([np.tile([1, 0, 1], (len(ends), 1)), weekdays - 1 / 7])
 
 
-def _predicted(now: Hypotheses, gap: float, priors: Priors) -> Hypotheses:
+def _predicted(now: Hypotheses, gap: float, generation: float, priors: Priors) -> Hypotheses:
     transition = np.eye(len(_FIRST_SDS))
-    transition[0, 1] = gap
+    transition[0, 1], transition[2, 2] = gap, np.exp(-gap / _LEAD / generation)
     steady = np.zeros_like(transition)
     steady[:2, :2] = priors.growth_noise**2 * np.array([[gap**2 / 3, gap / 2], [gap / 2, 1]])
-    relative = np.diag([priors.level_noise**2, 0, *[priors.weekday_noise**2] * 7])
+    relative = np.diag([priors.level_noise**2, 0, 0, *[priors.weekday_noise**2] * 7])
     added = gap * (steady + np.exp(now.noise)[:, None, None] * relative)
     return now._replace(
         means=now.means @ transition.T,
@@ -186,10 +189,11 @@ def _changes(gap: float, generation: float, priors: Priors) -> np.ndarray:
     """The covariance (fate, state, state) that each fate adds."""
     changes = np.zeros((_FATES, len(_FIRST_SDS), len(_FIRST_SDS)))
     changes[Fate.STEP, 0, 0] = priors.step_size**2
-    # A jump moves the level at once, and then by its growth for a random part of the gap.
-    usual = np.array([_SHOWS_AT_ONCE + (gap - 1) / 2 / generation, 1 / generation])
-    varying = (usual / 3) ** 2 + [(gap / generation) ** 2 / 12, 0]
-    changes[Fate.JUMP, :2, :2] = JUMP_SD**2 * (np.outer(usual, usual) + np.diag(varying))
+    # A jump came on a random day of the gap, so on average it is this many generations old.
+    age = (gap - 1) / 2 / generation
+    usual = np.array([1 - _LEAD + age, 1 / generation, _LEAD * np.exp(-age / _LEAD)])
+    varying = (usual / 3) ** 2 + [(gap / generation) ** 2 / 12, 0, 0]
+    changes[Fate.JUMP, :3, :3] = JUMP_SD**2 * (np.outer(usual, usual) + np.diag(varying))
     return changes
 
 
@@ -208,7 +212,7 @@ def _updated(
     errors, added = np.repeat(error[:, None], _FATES, axis=1), np.zeros((len(error), _FATES))
     errors[:, Fate.MADE_UP] -= made_up
     added[:, Fate.MADE_UP] = (_MADE_UP_SD * np.expm1(-made_up)) ** 2
-    added += changes[:, 0, 0]
+    added += changes @ report.design @ report.design
     variances = variance[:, None] + added
     densities = _student(
         errors, variances, now.noise_variance[:, None] * (noise[:, None] / variances) ** 2
