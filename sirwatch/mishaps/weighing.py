@@ -27,6 +27,9 @@ _FIRST_NOISE, _LEAST_NOISE = 0.15, 0.003
 _LEAD = 0.4
 _MADE_UP_SD = 0.3  # of the share of the missing cases that a report makes up
 _AGAIN_SD = 0.3  # of the change in the error, if a low report repeats the mishap of the one before
+# Cases may still be coming in for the last days. Finished series cannot tell how often, so half of
+# the low reports there are taken to be late. The next one then lacks more, by twice the logarithm.
+_LATE_WITHIN, _LATE = 7, 0.5
 
 
 class Hypotheses(NamedTuple):
@@ -118,12 +121,13 @@ def weigh(
     values, exposures = reports["value"].to_numpy() + counts, reports["exposure"].to_numpy()
     now = _first_hypothesis(float(np.median(np.log(values / exposures)[:3])))
     steps, log_evidence = [], 0.0
-    for gap, value, exposure, noise, skipped, design, weekly in zip(
+    for gap, value, exposure, noise, skipped, late, design, weekly in zip(
         gaps,
         values,
         exposures,
         reports["noise"].to_numpy(),
         reports["skipped"].to_numpy(),
+        _LATE * (ends > ends[-1] - _LATE_WITHIN),
         _designs(ends, days),
         pd.Series(gaps).rolling(5, center=True, min_periods=1).median() >= WEEKLY_FROM,
         strict=True,
@@ -131,7 +135,7 @@ def weigh(
         own = priors[weekly]
         now, step, log_density = _updated(
             _predicted(now, gap, generation, own),
-            _Report(value, exposure, noise, skipped, design, counts),
+            _Report(value, exposure, noise, skipped, late, design, counts),
             _changes(gap, generation, own),
             own,
         )
@@ -145,6 +149,7 @@ class _Report(NamedTuple):
     exposure: float
     noise: float
     skipped: float
+    late: float
     design: np.ndarray
     counts: bool
 
@@ -230,7 +235,10 @@ def _updated(
     if report.skipped:  # a missing report can be made up for, as a low one can
         chances[:, Fate.MADE_UP] = priors.chances[Fate.LOW, Fate.MADE_UP]
         chances /= chances.sum(axis=1, keepdims=True)
-    weights = now.chances[:, None] * chances * (densities + 1e-200)
+    late = (before == Fate.LOW) * report.late
+    weights = (1 - late[:, None]) * chances * (densities + 1e-200)
+    weights[:, Fate.LOW] += late * _normal(error - 2 * now.error, 5 * scatter + _AGAIN_SD**2)
+    weights *= now.chances[:, None]
     fates = (now.fates[:, None] * _FATES + np.arange(_FATES)) % _FATES**_REMEMBERED
     into, part, chances, likeliest = _merged(fates, weights)
     parent, fate = np.divmod(likeliest, _FATES)

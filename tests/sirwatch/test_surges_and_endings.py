@@ -12,6 +12,8 @@ from trials.accuracy import band
 import sirwatch
 from sirwatch.forecasting.ending import chance_ended, chance_of_silence
 from sirwatch.forecasting.pooling import find_outlooks
+from sirwatch.mishaps.readings import explained
+from sirwatch.preparing.cleaning import clean
 from sirwatch.record import Kind, Record
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -65,6 +67,30 @@ def test_five_days_of_a_surge_give_its_re_and_the_first_gives_both_readings(re):
     assert band(fit_to(cases, **FIVE_DAYS))["q50"].iloc[-1] == pytest.approx(re, rel=0.1)
     facts = warning(fit_to(cases[:66], **FIVE_DAYS), "possible_surge").facts
     assert [facts["backlog"][1], facts["surge"][1]] == pytest.approx([1, re], rel=0.15)
+
+
+@pytest.mark.parametrize("before, after", [(2.3, 0.55), (0.55, 2.3)])
+def test_a_jump_is_no_step_in_reporting_though_growth_goes_on_for_a_generation(before, after):
+    course, slow = np.where(np.arange(80) < 50, before, after), {"generation_time": (12, 5)}
+    cases = renewal.followed_cases(course, (12, 5), 500, False, np.random.default_rng(0))["cases"]
+    low, _, high = band(fit_to(cases[:54], **slow), (0.025, 0.5, 0.975)).iloc[-1]
+    assert low < 0.7  # the reports cannot tell yet, so both readings stand
+    assert high > 2
+    later = fit_to(cases, **slow)
+    assert band(later)["q50"].iloc[55] == pytest.approx(after, rel=0.15)
+    assert not warning(later, "reporting_step")
+
+
+def test_noisy_reports_that_fade_out_are_taken_to_be_late():
+    noticed = 0
+    for seed in range(20):
+        cases = renewal.epidemic(
+            np.ones(60), (5, 2.5), 2000, np.random.default_rng(seed), noise=0.25
+        )
+        fading = cases["cases"] * np.r_[np.ones(55), accuracy.COMPLETENESS[::-1]]
+        record = explained(clean(fading.round(), "new", 1e9))
+        noticed += record.explained["low"].iloc[-1] > 0.5
+    assert noticed >= 17
 
 
 def test_a_turn_under_a_long_delay_does_not_bias_re_afterwards():
