@@ -16,10 +16,8 @@ def score(draws: np.ndarray, observed: float) -> dict[str, float]:
 
     quantiles = np.quantile(draws, HUB_LEVELS)
     # The weighted interval score is twice the mean pinball loss (Bracher et al., 2021).
-    pinball = scoringrules.quantile_score(
-        np.full(len(HUB_LEVELS), observed), quantiles, HUB_LEVELS, backend="numpy"
-    )
-    crps = scoringrules.crps_ensemble(np.asarray(observed), draws, estimator="pwm", backend="numpy")
+    pinball = scoringrules.quantile_score(np.full(len(HUB_LEVELS), observed), quantiles, HUB_LEVELS)
+    crps = scoringrules.crps_ensemble(np.asarray(observed), draws, estimator="pwm")
     result = {"wis": 2 * float(np.mean(pinball)), "crps": float(crps)}
     for width in (50, 90):
         low, high = np.interp([0.5 - width / 200, 0.5 + width / 200], HUB_LEVELS, quantiles)

@@ -224,7 +224,7 @@ class _Source:
         known = np.array(stated, "datetime64[D]")
         if not self.adding:
             return known
-        first_days = days - {"week": 6, "month": 30}.get(self.timeline.unit, 0)
+        first_days = days - np.timedelta64({"week": 6, "month": 30}.get(self.timeline.unit, 0), "D")
         return revisions.report_days(first_days, known, remarks)
 
     @functools.cached_property

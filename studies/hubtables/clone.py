@@ -31,13 +31,14 @@ class Clone:
         return listed.decode().split("\0")[:-1]
 
     def changes(self, commit: str, path: str) -> pd.Series:
-        """The commits that changed a file, indexed and sorted by their times in UTC."""
+        """The commits that wrote a file, indexed and sorted by their times in UTC."""
         if self._git("rev-parse", "--is-shallow-repository").strip() == b"true":
             raise WrongClone(f"{self.folder} lacks the history. Run `git fetch --unshallow` there.")
         log = self._git("log", "--reverse", "--format=%ct %H", commit, "--", path)
         words = log.decode().split()
         times = pd.to_datetime([int(word) for word in words[::2]], unit="s")
-        return pd.Series(words[1::2], times).sort_index(kind="stable")
+        has_file = [bool(self.paths(each, path)) for each in words[1::2]]  # one may delete it
+        return pd.Series(words[1::2], times)[has_file].sort_index(kind="stable")
 
     def _git(self, *arguments: str) -> bytes:
         done = subprocess.run(["git", "-C", self.folder, *arguments], capture_output=True)

@@ -18,6 +18,7 @@ class Hub:
         models: For each folder of `submissions` that is scored, its name in the table.
         dated: The first and last day after the origin that a submission's file may be named for.
         deadline: The hours from the start of the origin, in UTC, to the round's deadline.
+        late_releases: The hub has moved its deadline when the counts came late.
         origins: The first and last origin of each period.
         truth: The first and last week of each period, and the commit that has its final counts.
         anomalies: The commit and the path of the hub's list of weeks with faulty counts.
@@ -34,6 +35,7 @@ class Hub:
     models: Mapping[str, str]
     dated: tuple[int, int] = (7, 7)
     deadline: int = 5 * 24 + 4  # Wednesday night on the east coast
+    late_releases: bool = True
     origins: tuple[tuple[str, str], ...]
     truth: tuple[tuple[str, str, str], ...]
     anomalies: tuple[str, str] | None = None
@@ -82,6 +84,7 @@ HUBS = {
         ),
         dated=(-4, 2),
         deadline=3 * 24,  # Monday night
+        late_releases=False,
         origins=(("2021-03-06", "2022-03-05"),),
         truth=(("2021-03-06", "2022-04-02", _EUROCOVID),),
         anomalies=("ddac8ad0d", "data-truth/anomalies/anomalies.csv"),

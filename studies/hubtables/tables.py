@@ -24,7 +24,7 @@ def rebuild(hub: Hub, clone: Clone, report: Callable[[str], None]) -> dict[str, 
     vintages, commits, scores = {}, [], []
     for origin in (day for ends in hub.origins for day in pd.date_range(*ends, freq="W-SAT")):
         forecasts = _forecasts(hub, clone, files, origin)
-        for time, commit in _candidates(changes, origin + pd.Timedelta(hours=hub.deadline)):
+        for time, commit in _candidates(hub, changes, origin):
             counts = _counts(hub, clone, commit)
             counts = counts[counts.index.get_level_values("date") <= origin]
             if kept := _seen_by_the_baseline(forecasts, _weekly(hub, counts), origin):
@@ -56,6 +56,8 @@ def rebuild(hub: Hub, clone: Clone, report: Callable[[str], None]) -> dict[str, 
 def _counts(hub: Hub, clone: Clone, commit: str) -> pd.Series:
     """The file of target data at one commit, by location and date."""
     rows = clone.table(commit, hub.counts)
+    if "date" not in rows:
+        rows = rows.rename(columns={"target_end_date": "date"})
     if lacking := {"location", "date", "value"} - set(rows):
         raise WrongClone(f"At {commit}, {hub.counts} has no column {', '.join(sorted(lacking))}.")
     rows = rows[rows["location"] != hub.left_out].dropna(subset=["location", "value"])
@@ -92,10 +94,12 @@ def _anomalies(hub: Hub, clone: Clone) -> list[tuple[str, pd.Timestamp]]:
     return list(zip(rows["location"], pd.to_datetime(rows["target_end_date"]), strict=True))
 
 
-def _candidates(changes: pd.Series, deadline: pd.Timestamp) -> Iterator[tuple[pd.Timestamp, str]]:
+def _candidates(
+    hub: Hub, changes: pd.Series, origin: pd.Timestamp
+) -> Iterator[tuple[pd.Timestamp, str]]:
     """The last commit before the deadline, and for weeks of a late release the first after it."""
-    place = changes.index.searchsorted(deadline, side="right")
-    yield from changes.iloc[max(place - 1, 0) : place + 1].items()
+    place = changes.index.searchsorted(origin + pd.Timedelta(hours=hub.deadline), side="right")
+    yield from changes.iloc[max(place - 1, 0) : place + hub.late_releases].items()
 
 
 def _forecasts(

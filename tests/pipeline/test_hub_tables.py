@@ -58,10 +58,10 @@ def weekly(tmp_path_factory):
     repository, hub = Repository(tmp_path_factory.mktemp("hub") / "clone"), HUBS["flusight"]
     counts, commits = {}, []
 
-    def release(time, week, value):
+    def release(time, week, value, dates="date"):
         counts.update({(place, week): value for place in [*PLACES, "US"]} if week else {})
         rows = [(*key, count) for key, count in counts.items()]
-        repository.write(hub.counts, rows, ["location", "date", "value"])
+        repository.write(hub.counts, rows, ["location", dates, "value"])
         commits.append(repository.commit(time))
 
     counts["01", "2023-12-30"] = counts["02", "2023-12-30"] = 70
@@ -69,7 +69,9 @@ def weekly(tmp_path_factory):
     release("2024-01-11 02:00", "2024-01-06", 100)  # still Wednesday in New York
     counts["01", "2024-01-06"] = 105
     del counts["02", "2023-12-30"]
-    release("2024-01-18 15:00", "2024-01-13", 200)
+    repository.git("rm", "-q", hub.counts)
+    repository.commit("2024-01-17 15:00")
+    release("2024-01-18 15:00", "2024-01-13", 200, dates="target_end_date")
     release("2024-01-24 15:00", "2024-01-20", 300)
     release("2024-02-07 15:00", "2024-01-27", 160)
 
@@ -113,6 +115,12 @@ def test_a_vintage_is_the_last_before_the_deadline_or_else_a_late_release(weekly
         f"2024-01-06,{weekly[2][1]},2024-01-11 02:00:00",
         f"2024-01-13,{weekly[2][2]},2024-01-18 15:00:00",
     ]
+
+
+def test_a_hub_that_never_moved_its_deadline_has_no_round_from_a_late_release(weekly):
+    used = rebuild(replace(weekly[0], late_releases=False), weekly[1], print)["vintages.csv"]
+    assert used["commit"].tolist() == [weekly[2][1]]
+    assert not HUBS["eurocovid"].late_releases
 
 
 def test_the_series_has_a_row_for_each_new_changed_or_withdrawn_count(tables):

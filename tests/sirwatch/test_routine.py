@@ -205,7 +205,7 @@ def test_scores_agree_with_a_library(office, tmp_path, capsys):
     table = pd.read_csv(tmp_path / "scores.csv")
     assert table["observed"].tolist() == CASES[60:].tolist()
     seen, low, middle, high = table[["observed", "q05", "q50", "q95"]].to_numpy(float).T
-    interval = scoringrules.interval_score(seen, low, high, 0.1, backend="numpy")
+    interval = scoringrules.interval_score(seen, low, high, 0.1)
     assert table["wis"].to_numpy() == pytest.approx(
         (abs(seen - middle) / 2 + 0.05 * interval) / 1.5
     )
