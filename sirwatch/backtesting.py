@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,13 @@ from sirwatch import weekly
 from sirwatch.cases import CaseFit
 from sirwatch.components.roles import MAIN
 from sirwatch.forecasting import scores
-from sirwatch.forecasting.pooling import find_outlooks
 from sirwatch.hubs.files import output_path, write_rows
 from sirwatch.hubs.tasks import Task
 from sirwatch.jobs.batch import reason, run_jobs
 from sirwatch.jobs.publishing import Files
+from sirwatch.late.shares import Lateness
 from sirwatch.late.vintages import has_vintages
-from sirwatch.weekly import DRAWS, WEEK, as_it_stood, latest, observed_weeks
+from sirwatch.weekly import DRAWS, WEEK, Cutoff, latest, observed_weeks
 
 # Within a run of origins each fit updates the one before. The runs are the jobs, and since their
 # length is fixed, the results do not depend on how many workers share them.
@@ -124,7 +124,8 @@ def backtest(
 
     Args:
         cases: A series, or its vintages. Each origin then sees those published up to that day,
-            and the latest vintage gives the outcomes.
+            and the latest vintage gives the outcomes. Those that are still incomplete are not
+            scored, and the baseline and the trend start from the nowcast.
         origins: Dates to forecast from. By default the end of each of the series' weeks, from
             eight weeks in until `weeks` before the end.
         history: The least number of weeks that a fit goes back, or None for the whole series.
@@ -138,7 +139,8 @@ def backtest(
     """
     if weeks < 1:
         raise InputError(f"weeks must be 1 or more, not {weeks}.")
-    settings = weekly.check_options(options | {"population": population, "kind": kind}, history)
+    plain = {"population": population, "kind": kind, "as_of": None}
+    settings = weekly.check_options(options | plain, history)
     kind = str(settings.kind)
     cases = weekly.as_dated(cases, kind, options)
     options |= {"population": population, "kind": kind, "seed": seed, "as_of": None}
@@ -148,6 +150,10 @@ def backtest(
     for name in (thresholds or {}).keys() - streams.keys():
         raise InputError(f"There is no stream {name!r} for a threshold. {choices(name, streams)}")
     final = latest(cases)
+    outcomes = {
+        name: Lateness(series, settings if name == MAIN else settings.of_stream(name)).complete
+        for name, (_, series) in streams.items()
+    }
     if origins is None:
         origins = _week_ends(cases, kind, weeks)
     dates = pd.DatetimeIndex(list(origins)).normalize().unique().sort_values()
@@ -164,7 +170,7 @@ def backtest(
     jobs = {}
     for start in range(0, len(dates), _RUN_LENGTH):
         run = list(dates[start : start + _RUN_LENGTH])
-        job = {"cases": as_it_stood(cases, run[-1]), "origins": run, "weeks": weeks}
+        job = {"cases": Cutoff(run[-1]).of(cases), "origins": run, "weeks": weeks}
         jobs[label(run[0])] = job | {"history": history, "options": options}
     folder = None if checkpoints is None else Path(checkpoints)
     failures, chances = {}, []
@@ -174,10 +180,12 @@ def backtest(
             if isinstance(draws, str):
                 failures[origin] = draws
                 continue
-            for (name, stream), (totals, highest) in zip(streams.items(), draws, strict=True):
-                quantiles |= _scored(name, *stream, origin, totals, seed)
+            for (name, (own, series)), drawn in zip(streams.items(), draws, strict=True):
+                past = _past_weeks(series, own, origin)
+                past = past.where(past.isna(), drawn.nowcast.reindex(past.index).fillna(past))
+                quantiles |= _scored(name, own, outcomes[name], past, drawn.weeks, seed)
                 limits = np.atleast_1d((thresholds or {}).get(name, []))
-                chances += _chance_rows(name, *stream, origin, highest, limits)
+                chances += _chance_rows(name, own, outcomes[name], origin, drawn.highest, limits)
     failures = dict(sorted(failures.items()))
     if failures:
         cause = next(iter(failures.values()))
@@ -198,17 +206,18 @@ def backtest(
 
 
 def _past_weeks(series: pd.Series, kind: str, origin: pd.Timestamp) -> pd.Series:
-    return observed_weeks(latest(as_it_stood(series, origin)), kind, origin)
+    return observed_weeks(latest(Cutoff(origin).of(series)), kind, origin)
 
 
 def _scored(
-    name: str, kind: str, series: pd.Series, origin: pd.Timestamp, draws: np.ndarray, seed: int
+    name: str, kind: str, outcomes: pd.Series, past: pd.Series, draws: np.ndarray, seed: int
 ) -> dict[tuple, tuple[np.ndarray, list[dict[str, Any]]]]:
     """Each forecaster's quantiles and rows of scores for one stream and origin, by `_KEYS`."""
-    past, weeks = _past_weeks(series, kind, origin), len(draws)
+    weeks = len(draws)
     if past.count() < _LEAST_WEEKS:  # a further stream that is not reported on these weekdays
         return {}
-    future = observed_weeks(latest(series), kind, origin + weeks * WEEK).iloc[-weeks:]
+    origin = past.index[-1]
+    future = observed_weeks(outcomes, kind, origin + weeks * WEEK).iloc[-weeks:]
     forecasts = {
         "model": draws,
         "baseline": scores.baseline(past, weeks, DRAWS, np.random.default_rng(seed)),
@@ -226,7 +235,7 @@ def _chance_rows(
     name: str, kind: str, series: pd.Series, origin: pd.Timestamp, highest: np.ndarray, limits: Any
 ) -> list[tuple]:
     """For each limit and each week whose outcome is known: the chance given, and what happened."""
-    reports = latest(series).dropna()
+    reports = series.dropna()
     reports = (reports.diff() if kind == "cumulative" else reports)[reports.index > origin]
     return [
         (name, limit, origin, horizon, np.mean(draws > limit), reports[:end].max() > limit)
@@ -253,6 +262,17 @@ def _week_ends(cases: pd.Series, kind: str, weeks: int) -> pd.DatetimeIndex:
     return pd.date_range(first, last, freq=WEEK)
 
 
+class _Drawn(NamedTuple):
+    """One stream's draws (week, draw) of its weeks and of its highest report by their ends.
+
+    The `nowcast` is the median of those of the last weeks up to the origin that are incomplete.
+    """
+
+    weeks: np.ndarray
+    highest: np.ndarray
+    nowcast: pd.Series
+
+
 def _forecast_run(
     cases: pd.Series,
     origins: list[pd.Timestamp],
@@ -260,68 +280,70 @@ def _forecast_run(
     history: int | None,
     options: dict[str, Any],
 ) -> Files:
-    """For each origin, what `_draw_weeks` gives, or why it failed."""
-    streams = 1 + len(() if options.get("streams") is None else options["streams"].keys())
-    draws, failures = np.zeros((len(origins), streams, 2, weeks, DRAWS)), [""] * len(origins)
-    fit, first = None, None
-    for k, origin in enumerate(origins):
+    """For each origin, the draws of each stream, or why it failed."""
+    draws, failures = {}, {}
+    fit, began = None, origins[0]
+    for origin in origins:
+        # A fit can be updated only while its first day stays, so that is moved seldom.
+        if origin > began + _RUN_LENGTH * WEEK:
+            fit, began = None, origin
+        ends = pd.date_range(origin - _LEAST_WEEKS * WEEK, origin + weeks * WEEK, freq=WEEK)[1:]
         try:
-            known = as_it_stood(cases, origin)
-            weekly.check_weeks_align(latest(known), origin)
-            # A fit can be updated only while its first day stays, so that is moved seldom.
-            wanted = weekly.first_fitted_day(known, history, options)
-            if first is None or not first <= wanted <= first + _RUN_LENGTH * WEEK:
-                fit, first = None, wanted
-            held = _held_on(origin, options, until=origin + weeks * WEEK)
-            held["outlook"] = find_outlooks({"": known}, options | held, pool=False).get("")
-            fit = weekly.fit_from(first, known, options | held, start=fit)
-            ends = pd.date_range(origin + WEEK, periods=weeks, freq=WEEK)
-            draws[k] = _draw_weeks(fit, ends)
+            weekly.check_weeks_align(latest(Cutoff(origin).of(cases)), origin)
+            held = options | _held_covariates(options, origin, until=ends[-1])
+            fitted = history and history + (origin - began) / WEEK
+            fit = weekly.fit_for_forecast(cases, held, fitted, Cutoff(origin), start=fit)
+            draws[label(origin)] = _draw_weeks(fit, origin, ends)
         except Exception as error:  # one origin's failure must not stop the others
-            failures[k] = reason(error)
-    np.save(buffer := io.BytesIO(), draws)
-    return {"draws.npy": buffer.getvalue(), "failures.json": json.dumps(failures).encode()}
+            failures[label(origin)] = reason(error)
+    np.savez(buffer := io.BytesIO(), **draws)
+    return {"draws.npz": buffer.getvalue(), "failures.json": json.dumps(failures).encode()}
 
 
-def _draw_weeks(fit: CaseFit, ends: pd.DatetimeIndex) -> np.ndarray:
+def _draw_weeks(fit: CaseFit, origin: pd.Timestamp, ends: pd.DatetimeIndex) -> Any:
     """As (stream, 2, week, draw): each week's total or last value, and the highest report yet."""
-    on = None if any(stream.summed for stream in fit.model.observed.values()) else "daily"
-    forecast = fit.forecast((ends[-1] - fit.grid.index[-1]).days, paths=DRAWS, seed=fit.seed, on=on)
     drawn = []
-    for name, stream in fit.model.observed.items():
-        paths = forecast[name].clip(lower=0)
-        values = paths.reindex(ends, method="nearest")
-        if stream.summed:
-            values = [
-                paths[(paths.index > end - WEEK) & (paths.index <= end)].sum() for end in ends
-            ]
-        drawn.append([values, paths.cummax().reindex(ends, method="ffill").fillna(0)])
+    for name, paths in weekly.draw_reports(fit, ends[-1]).items():
+        weeks = weekly.by_period(paths, ends, fit.model.observed[name].summed)
+        last, incomplete = fit.reports[name].index[-1], fit.records[name].incomplete_days
+        is_late = (ends > last - pd.Timedelta(days=incomplete)) & (ends <= last)
+        weeks.loc[(ends <= origin) & ~is_late] = np.nan  # these stand as they were reported
+        highest = paths[paths.index > origin].cummax().reindex(ends, method="ffill").fillna(0)
+        drawn.append([weeks, highest])
     return np.array(drawn)
 
 
-def _held_on(origin: pd.Timestamp, options: dict[str, Any], until: pd.Timestamp) -> dict[str, Any]:
-    """The options that are series, with nothing in them that came after the origin."""
-    held = weekly.series_as_they_stood(options, origin)
-    if options.get("covariates") is not None:
-        names = getattr(options.get("model"), "covariates", ())
-        held["covariates"] = {
-            name: series[:origin].reindex(pd.date_range(series.index[0], until)).ffill()
-            for name, series in as_streams(options["covariates"], names, "covariates").items()
-        }
-    return held
+def _held_covariates(options: dict[str, Any], origin: pd.Timestamp, until: Any) -> dict[str, Any]:
+    """The option `covariates`, if it is given, with the values of the origin from then on."""
+    if options.get("covariates") is None:
+        return {}
+    names = getattr(options.get("model"), "covariates", ())
+    held = {
+        name: series[:origin].reindex(pd.date_range(series.index[0], until)).ffill()
+        for name, series in as_streams(options["covariates"], names, "covariates").items()
+    }
+    return {"covariates": held}
 
 
 def _by_origin(origins: Any, outcome: Files | Exception) -> Iterator[tuple[pd.Timestamp, Any]]:
-    """Each origin of a run, with its draws or with the reason why it has none."""
+    """Each origin of a run, with the draws of each stream or with the reason why it has none."""
     if isinstance(outcome, Exception):
         yield from ((origin, reason(outcome)) for origin in origins)
         return
-    draws, failures = (
-        np.load(io.BytesIO(outcome["draws.npy"])),
-        json.loads(outcome["failures.json"]),
-    )
-    for k, origin in enumerate(origins):
-        yield origin, failures[k] or draws[k]
+    draws = np.load(io.BytesIO(outcome["draws.npz"]))
+    failures = json.loads(outcome["failures.json"])
+    for origin in origins:
+        past = pd.date_range(end=origin, periods=_LEAST_WEEKS, freq=WEEK)
+        yield (
+            origin,
+            failures.get(label(origin))
+            or [
+                _Drawn(
+                    *each[:, len(past) :], pd.Series(np.median(each[0, : len(past)], axis=1), past)
+                )
+                for each in draws[label(origin)]
+            ],
+        )
 
 
 def _score_rows(key: tuple[Any, ...], draws: np.ndarray, observed: float) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,23 @@ class Kind(StrEnum):
         return self != Kind.LEVEL
 
 
+class Trend(NamedTuple):
+    """Where a stream stands on its last day.
+
+    Attributes:
+        rate: The events a day, or the level.
+        growth: Per day, with its `growth_sd`.
+        noise: The relative sd of an ordinary report, beyond that of counting.
+        jumped: The chance that transmission has jumped lately.
+    """
+
+    rate: float
+    growth: float
+    growth_sd: float
+    noise: float
+    jumped: float
+
+
 @dataclass(frozen=True)
 class Reading:
     """A group of explanations of a stream's reports that lead to about the same outlook.
@@ -61,6 +78,7 @@ class Reading:
 
     chance: float
     table: pd.DataFrame
+    trend: Trend
     surging: bool = False
 
 
@@ -171,7 +189,9 @@ class Record:
     @classmethod
     def from_plain(cls, plain: dict[str, Any], reports: pd.Series) -> "Record":
         readings = [
-            Reading(**each | {"table": pd.DataFrame(each["table"], reports.index)})
+            Reading(
+                each["chance"], pd.DataFrame(each["table"], reports.index), Trend(*each["trend"])
+            )
             for each in plain["readings"]
         ]
         return cls(

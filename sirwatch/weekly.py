@@ -1,17 +1,21 @@
-"""A fit's forecast as the hubs score it: totals of whole weeks, or levels on their last days."""
+"""The forecast from a cut-off, as totals of whole weeks or as levels on their last days.
+
+Backtests and hubs' rounds both make theirs here, so what is scored is what is submitted.
+"""
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sirlib.errors import InputError
-from sirlib.toolkit import label
+from sirlib.toolkit import day_numbers, label
 from sirwatch.cases import CaseFit, fit_cases
 from sirwatch.components.roles import role_and_kind
 from sirwatch.fitting.settings import Settings
+from sirwatch.forecasting.pooling import find_outlooks
 from sirwatch.late import vintages
 from sirwatch.preparing.cleaning import redate
 from sirwatch.preparing.spans import find_spans
@@ -19,9 +23,10 @@ from sirwatch.preparing.spans import find_spans
 DRAWS = 2000
 WEEK = pd.Timedelta(days=7)
 FITTED_WEEKS = 26
-_SAMPLES = 500  # unless more are asked for; a forecast uses only 128 of them
+_SAMPLES = 300  # unless more are asked for; a forecast uses only 128 of them
 _DAY = pd.Timedelta(days=1)
 _LEAST_CASES = 50
+_REVISED_WEEKS = 4  # older reports count as they stand
 
 
 def as_dated(cases: Any, kind: str, options: Mapping[str, Any]) -> pd.Series:
@@ -47,27 +52,33 @@ def latest(cases: pd.Series) -> pd.Series:
     return vintages.known_on(cases) if vintages.has_vintages(cases) else cases
 
 
-def as_it_stood(cases: pd.Series, day: pd.Timestamp) -> pd.Series:
-    """Without the reports and the vintages that came after a day."""
-    if vintages.has_vintages(cases):
-        cases = vintages.published_by(cases, day)
-    known = cases[cases.index.get_level_values(0) <= day]
-    if known.empty:
-        raise InputError(f"The series has no report up to {label(day)}.")
-    return known
+class Cutoff(NamedTuple):
+    """The last day whose reports are known, or for a table of vintages the day `published`."""
 
+    day: pd.Timestamp
+    published: pd.Timestamp | None = None
 
-def series_as_they_stood(options: Mapping[str, Any], day: pd.Timestamp) -> dict[str, Any]:
-    """Those options of `fit_cases` that hold series of reports, as they stood on a day."""
+    def of(self, cases: pd.Series) -> pd.Series:
+        """Without the reports and the vintages that came too late."""
+        day = self.day
+        if vintages.has_vintages(cases):
+            cases = vintages.published_by(cases, day := self.published or day)
+        known = cases[cases.index.get_level_values(0) <= day]
+        if known.empty:
+            raise InputError(f"The series has no report up to {label(day)}.")
+        return known
 
-    def cut(series: Any, kind: str) -> pd.Series:
-        return as_it_stood(as_dated(series, kind, {**options, "as_of": None}), day)
+    def of_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options of `fit_cases`, with their series of reports cut off too."""
 
-    given = {name: options[name] for name in ("imported", "tests") if options.get(name) is not None}
-    held: dict[str, Any] = {name: cut(series, options["kind"]) for name, series in given.items()}
-    if (streams := options.get("streams")) is not None:
-        held["streams"] = {key: cut(streams[key], role_and_kind(key)[1]) for key in streams}
-    return held
+        def cut(series: Any, kind: str) -> pd.Series:
+            return self.of(as_dated(series, kind, {**options, "as_of": None}))
+
+        given = [name for name in ("imported", "tests") if options.get(name) is not None]
+        held: dict[str, Any] = {name: cut(options[name], options["kind"]) for name in given}
+        if (streams := options.get("streams")) is not None:
+            held["streams"] = {key: cut(streams[key], role_and_kind(key)[1]) for key in streams}
+        return {**options, **held}
 
 
 def check_options(options: Mapping[str, Any], history: int | None) -> Settings:
@@ -82,16 +93,23 @@ def check_options(options: Mapping[str, Any], history: int | None) -> Settings:
     return Settings(**settings)
 
 
-def fit_from(
-    first: Any, cases: pd.Series, options: Mapping[str, Any], start: Any = None
+def fit_for_forecast(
+    cases: pd.Series,
+    options: Mapping[str, Any],
+    history: float | None,
+    cutoff: Cutoff | None = None,
+    start: CaseFit | None = None,
 ) -> CaseFit:
-    """A quiet fit to the reports from a day on."""
-    recent = cases[cases.index.get_level_values(0) >= first]
-    options = {"samples": _SAMPLES, **options, "progress": False, "warn": False}
-    return fit_cases(recent, **options, start=start)
+    """A quiet fit to the last `history` weeks before the cut-off. Its outlook has all of them."""
+    if cutoff:
+        cases, options = cutoff.of(cases), cutoff.of_options(options)
+    outlook = options.get("outlook") or find_outlooks({"": cases}, options, pool=False).get("")
+    first = _first_fitted_day(cases, history, options)
+    options = {"samples": _SAMPLES, **options, "outlook": outlook, "progress": False, "warn": False}
+    return fit_cases(cases[cases.index.get_level_values(0) >= first], **options, start=start)
 
 
-def first_fitted_day(cases: pd.Series, weeks: int | None, options: Mapping[str, Any]) -> Any:
+def _first_fitted_day(cases: pd.Series, weeks: float | None, options: Mapping[str, Any]) -> Any:
     """Where a fit for forecasting begins. Older reports cost time and say little about today."""
     series = latest(cases).dropna()
     settled = {*(options.get("fixed") or ()), *(options.get("priors") or ())}
@@ -100,7 +118,7 @@ def first_fitted_day(cases: pd.Series, weeks: int | None, options: Mapping[str, 
     if settled & {"i0", "beta0", "immune", "earlier"} or not isinstance(model, str):
         weeks = None
     if weeks and model != "paper" and len(series):
-        first = series.index[-1] - weeks * WEEK
+        first = series.index[-1] - round(7 * weeks) * _DAY
         recent = series[first:].diff() if options["kind"] == "cumulative" else series[first:]
         if recent.sum() >= _LEAST_CASES and (recent > 0).sum() >= min(weeks, 8):
             return first
@@ -145,20 +163,39 @@ def check_weeks_align(series: pd.Series, end: pd.Timestamp, days: int = 7) -> No
         )
 
 
-def draw_periods(
-    fit: CaseFit, ends: pd.DatetimeIndex, days: int = 7, paths: int = DRAWS
-) -> np.ndarray:
-    """Draws (period, draw) of the main stream's reports dated in the `days` up to each end.
+def draw_reports(fit: CaseFit, until: pd.Timestamp, paths: int = DRAWS) -> dict[str, pd.DataFrame]:
+    """Joint paths of each stream's reports up to a day: the nowcast, and then the forecast."""
+    parts = [fit.nowcast(paths, seed=fit.seed)]
+    if (days := (until - fit.grid.index[-1]).days) > 0:
+        on = None if any(stream.summed for stream in fit.model.observed.values()) else "daily"
+        parts.append(fit.forecast(days, paths=paths, seed=fit.seed, on=on))
+    return {name: pd.concat(part[name] for part in parts).clip(lower=0) for name in fit.reports}
 
-    Reports that are already in count as they will stand when complete.
+
+def by_period(
+    paths: pd.DataFrame, ends: pd.Index, summed: bool, days: int | np.ndarray = 7
+) -> pd.DataFrame:
+    """The total of the reports dated in the `days` up to each end, or else the nearest report."""
+    if not summed:
+        return paths.reindex(ends, method="nearest")
+    ago = day_numbers(ends)[:, None] - day_numbers(paths.index)
+    return pd.DataFrame(((ago >= 0) & (ago < np.reshape(days, (-1, 1)))) @ paths.to_numpy(), ends)
+
+
+def by_week(
+    fit: CaseFit, name: str, paths: pd.DataFrame, reports: pd.Series, ends: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """A stream's weeks, past and future, as an agency will count them in the end.
+
+    Args:
+        paths: From `draw_reports`.
+        reports: The series as it was given. An old week for which it has no report is NaN.
     """
-    name, stream = next(iter(fit.model.observed.items()))
-    known = fit.nowcast(paths, seed=fit.seed)[name]
-    last = known.index[-1]
-    if ends[-1] > last:
-        on = None if stream.summed else ends[ends > last]
-        forecast = fit.forecast((ends[-1] - last).days, paths=paths, seed=fit.seed, on=on)
-        known = pd.concat([known, forecast[name]]).clip(lower=0)
-    if not stream.summed:
-        return known.reindex(ends, method="nearest").to_numpy()
-    return np.array([known[end - (days - 1) * _DAY : end].sum() for end in ends])
+    kind, weeks = fit.streams[name].kind, by_period(paths, ends, fit.model.observed[name].summed)
+    is_recent = ends > fit.reports[name].index[-1] - _REVISED_WEEKS * WEEK
+    is_recent[-1] = True
+    # A week counts as it was reported, even one that the fit took for a backlog.
+    reported = observed_weeks(reports, kind, ends[-1]).reindex(ends)
+    fitted = observed_weeks(fit.reports[name], kind.replace("cumulative", "new"), ends[-1])
+    least = reported.mask(is_recent & np.isclose(reported, fitted.reindex(ends)))
+    return pd.DataFrame(np.fmax(np.where(np.c_[is_recent], weeks, np.nan), np.c_[least]), ends)

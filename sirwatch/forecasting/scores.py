@@ -10,15 +10,22 @@ HUB_LEVELS = np.array([0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99
 _TREND_WEEKS = 4
 
 
+def wis(quantiles: np.ndarray, levels: np.ndarray, observed: np.ndarray | float) -> np.ndarray:
+    """The weighted interval score of the quantiles on the last axis."""
+    import scoringrules  # slow to import
+
+    # It is twice the mean pinball loss (Bracher et al., 2021).
+    outcomes = np.broadcast_to(np.asarray(observed, float)[..., None], quantiles.shape)
+    return 2 * scoringrules.quantile_score(outcomes, quantiles, levels).mean(axis=-1)
+
+
 def score(draws: np.ndarray, observed: float) -> dict[str, float]:
     """The weighted interval score on the hub levels, CRPS, and whether the intervals cover."""
     import scoringrules
 
     quantiles = np.quantile(draws, HUB_LEVELS)
-    # The weighted interval score is twice the mean pinball loss (Bracher et al., 2021).
-    pinball = scoringrules.quantile_score(np.full(len(HUB_LEVELS), observed), quantiles, HUB_LEVELS)
     crps = scoringrules.crps_ensemble(np.asarray(observed), draws, estimator="pwm")
-    result = {"wis": 2 * float(np.mean(pinball)), "crps": float(crps)}
+    result = {"wis": float(wis(quantiles, HUB_LEVELS, observed)), "crps": float(crps)}
     for width in (50, 90):
         low, high = np.interp([0.5 - width / 200, 0.5 + width / 200], HUB_LEVELS, quantiles)
         result[f"coverage{width}"] = float(low <= observed <= high)

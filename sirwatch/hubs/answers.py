@@ -7,14 +7,24 @@ import pandas as pd
 
 from sirwatch.hubs.tasks import DAY, END_COLUMNS, Task, allowed
 
-# FluSight's categories, which no tasks.json defines. By horizon, a change per 100,000 people is
-# stable below the first figure and large from the second. One of under 10 cases is always stable.
+# FluSight's categories, which no tasks.json defines. From each season's start and by horizon, a
+# change per 100,000 people is stable below the first figure and large from the second. One of under
+# 10 cases is always stable.
 CHANGES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
-STABLE = {0: (0.3, 1.7), 1: (0.5, 3.0), 2: (0.7, 4.0), 3: (1.0, 5.0)}
+_LIMITS = {
+    "2023-10-01": {0: (1.0, 2.0), 1: (1.0, 3.0), 2: (2.0, 4.0), 3: (2.5, 5.0)},
+    "2024-10-01": {0: (0.3, 1.7), 1: (0.5, 3.0), 2: (0.7, 4.0), 3: (1.0, 5.0)},
+}
 _FEW_CASES = 10
 # The mean logarithms of the downward and of the upward half of the revisions to a first report.
 # They match the 5% and 95% quantiles of US influenza admissions in 2023 to 2025.
 _REVISED_DOWN, _REVISED_UP = 0.03, 0.135
+
+
+def limits_of_change(date: pd.Timestamp) -> dict[int, tuple[float, float]]:
+    """The limits of the categories in a round, by horizon. Empty if its rule is not known."""
+    begun = [start for start in _LIMITS if pd.Timestamp(start) <= date]
+    return _LIMITS[max(begun)] if begun else {}
 
 
 def can_write(task: Task, output_type: str) -> bool:
@@ -47,16 +57,12 @@ def answer(
     rng = np.random.default_rng(zlib.crc32(f"{task.name} {location}".encode()))
     values = draws.loc[periods_for(task)].to_numpy()
     if task.asks == "change":
-        chances = _chances_of_change(values, task.horizons, people or np.nan)
+        chances = _chances_of_change(values, task, people or np.nan)
         return [task.rows(location, "pmf", CHANGES, chances)]
     if task.asks == "peak week":
         return [_peak_week(task, location, name, values, rng) for name in task.outputs]
     if task.asks == "peak":
         values = values.max(axis=0, keepdims=True)
-    else:
-        values = with_usual_revisions(
-            draws.loc[task.ends], task.origin, people is not None
-        ).to_numpy()
     if people and task.per:
         values = values * task.per / people
     is_whole = people is not None and task.counts
@@ -101,10 +107,11 @@ def _sample_ids(task: Task, location: str, params: dict) -> np.ndarray:
     return ids if params["type"] == "integer" else ids.astype(str)
 
 
-def _chances_of_change(counts: np.ndarray, horizons: tuple[int, ...], people: float) -> np.ndarray:
+def _chances_of_change(counts: np.ndarray, task: Task, people: float) -> np.ndarray:
     """As (horizon, category), from draws of the week to compare with and then of each horizon."""
     change = counts[1:].round() - counts[0].round()
-    stable, large = np.array([STABLE[horizon] for horizon in horizons]).T[..., None]
+    limits = limits_of_change(task.date)
+    stable, large = np.array([limits[horizon] for horizon in task.horizons]).T[..., None]
     rate = np.abs(change) * 1e5 / people
     size = (np.abs(change) >= _FEW_CASES) * ((rate >= stable).astype(int) + (rate >= large))
     return _as_chances((np.sign(change)[..., None] * size[..., None] == range(-2, 3)).sum(1) + 0.5)
@@ -128,14 +135,16 @@ def _as_chances(tallies: np.ndarray) -> np.ndarray:
     return np.diff(totals, prepend=0).round(6)
 
 
-def with_usual_revisions(draws: pd.DataFrame, origin: pd.Timestamp, counts: bool) -> pd.DataFrame:
-    """Spreads the reported periods that are drawn as one number. A week's age halves the spread."""
-    paths = draws.shape[1]
+def with_usual_revisions(draws: pd.DataFrame, origin: pd.Timestamp, least: float) -> pd.DataFrame:
+    """Spreads the reported periods that are drawn as one number. A week's age halves the spread.
+
+    A report of zero is revised by as much as one of `least`, the smallest other that there can be.
+    """
+    values, paths = draws.to_numpy(), draws.shape[1]
     ranks = np.random.default_rng(0).permutation(paths) - (paths - 1) / 2
     logs = np.log(1 - np.floor(abs(ranks)) * 2 / paths)  # the middle paths keep the report as it is
     logs *= np.where(ranks < 0, _REVISED_DOWN, -_REVISED_UP)
-    weeks = np.maximum((origin - draws.index).days.to_numpy(), 0)[:, None] / 7
-    values = draws.to_numpy()
-    revised = np.maximum((values + counts) * np.exp(logs * 0.5**weeks) - counts, 0)
-    is_point = np.ptp(values, axis=1, keepdims=True) == 0
-    return pd.DataFrame(np.where(is_point, revised, values), draws.index)
+    weeks = (origin - draws.index).days.to_numpy()[:, None] / 7
+    revisions = np.maximum(values, least) * np.expm1(logs * 0.5 ** np.maximum(weeks, 0))
+    is_point = np.equal(*np.quantile(values, [0.05, 0.95], axis=1, keepdims=True)) & (weeks >= 0)
+    return pd.DataFrame(np.maximum(values + is_point * revisions, 0), draws.index)

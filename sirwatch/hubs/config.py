@@ -13,7 +13,7 @@ import pandas as pd
 
 from sirlib.errors import InputError, choices
 from sirlib.toolkit import label
-from sirwatch.hubs.answers import CHANGES, STABLE, can_write
+from sirwatch.hubs.answers import CHANGES, can_write, limits_of_change
 from sirwatch.hubs.tasks import DAY, END_COLUMNS, Task, allowed
 
 _DATE_COLUMNS = ("reference_date", "origin_date", "forecast_date")
@@ -198,7 +198,9 @@ def _with_question(task: Task, metadata: Any) -> Task:
     elif not task.horizons or metadata.get("time_unit", "week") not in ("week", "day"):
         why = "does not take quantiles for days or weeks ahead, nor is it a season's peak"
     elif set(categories) == set(CHANGES) and task.days == 7:
-        task = replace(task, asks="change", horizons=tuple(h for h in task.horizons if h in STABLE))
+        known = tuple(h for h in task.horizons if h in limits_of_change(task.date))
+        task = replace(task, asks="change", horizons=known or task.horizons)
+        why = "" if known else "has categories whose limits in this round sirlib does not know"
     elif re.search(r"change|growth|\bratio\b|\bcum", task.name, re.I):
         why = "is a change or a running total, which tasks.json does not define"
     outputs = {name: spec for name, spec in task.outputs.items() if can_write(task, name)}

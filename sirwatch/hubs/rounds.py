@@ -13,7 +13,7 @@ from sirlib import Fit
 from sirlib.errors import Finding, InputError
 from sirlib.toolkit import day_numbers, label
 from sirwatch import weekly
-from sirwatch.cases import CaseFit
+from sirwatch.components.roles import MAIN
 from sirwatch.forecasting.pooling import find_outlooks, options_of_region
 from sirwatch.hubs.answers import answer, periods_for, with_usual_revisions
 from sirwatch.hubs.scales import AS_COUNTS, Scale, fits_as_counts
@@ -23,17 +23,16 @@ from sirwatch.jobs.batch import reason, run_jobs
 from sirwatch.jobs.publishing import Files
 
 _PLOTTED = [0.05, 0.25, 0.5, 0.75, 0.95]
-_SAMPLES = 300  # as in the study of forecasts; the paths start from only 128 of them
 _SEASON_PATHS = 1000  # where they run on for months
 _STALE_WEEKS = 8
-_REVISED_WEEKS = 4  # older reports count as they stand
 
 
 class Outcome(NamedTuple):
-    """A location's `rows` of model output, its `warnings`, and its `quantiles` for the plot."""
+    """A location's `rows` of model output, its `warnings`, and what its plot shows."""
 
     rows: pd.DataFrame
     warnings: list[Finding]
+    reports: pd.Series
     quantiles: pd.DataFrame
 
 
@@ -42,16 +41,17 @@ def forecast_round(
     wanted: Iterable[str],
     *,
     pool: bool = True,
+    cutoff: weekly.Cutoff | None = None,
     history: int | None = weekly.FITTED_WEEKS,
     executor: Executor | str | None = None,
     progress: bool = True,
 ) -> tuple[dict[str, Outcome], dict[str, str]]:
     """The wanted locations' outcomes, and why any failed. They learn from all, wanted or not."""
     first, options = signal.tasks[0], signal.options
-    is_level = options["kind"] == "level"
     if as_counts := fits_as_counts(signal):
         options = options | AS_COUNTS | {"interval": first.days, "dated": None}
-    scales = {name: Scale.of(each, first.whole, as_counts) for name, each in signal.regions.items()}
+    whole = first.whole if signal.stream == MAIN else None
+    scales = {name: Scale.of(each, whole, as_counts) for name, each in signal.regions.items()}
     regions = {name: scales[name].fitted(cases) for name, cases in signal.regions.items()}
     outlooks = find_outlooks(regions, options, pool)
     if as_counts:  # zeros in a share may be an outage, or too few cases to show
@@ -61,13 +61,16 @@ def forecast_round(
         tasks = [task for task in signal.tasks if task.allows(name)]
         try:
             own = options_of_region(options, name, regions[name])
+            reports = weekly.as_dated(signal.reports(name), signal.kind, signal.options)
+            reports = weekly.latest(cutoff.of(reports) if cutoff else reports)
             for task in tasks:
-                check_units(signal.regions[name], task, is_level)
-            weekly.check_weeks_align(weekly.latest(regions[name]), first.origin, first.days)
+                check_units(reports, task, signal.kind == "level")
+            weekly.check_weeks_align(reports, first.origin, first.days)
         except InputError as error:
             failures[name] = reason(error)
             continue
         job = {"location": name, "cases": regions[name], "tasks": tasks, "history": history}
+        job |= {"stream": signal.stream, "reports": reports, "cutoff": cutoff}
         jobs[name] = job | {"scale": scales[name], "options": own | {"outlook": outlooks.get(name)}}
     for name, result, _ in run_jobs(_forecast_location, jobs, None, executor, progress):
         if isinstance(result, Exception):
@@ -81,13 +84,16 @@ def _forecast_location(
     location: str,
     cases: pd.Series,
     tasks: list[Task],
+    stream: str,
+    reports: pd.Series,
+    cutoff: weekly.Cutoff | None,
     scale: Scale,
     history: int | None,
     options: dict[str, Any],
 ) -> Files:
-    start = weekly.first_fitted_day(cases, history, options)
-    fit = weekly.fit_from(start, cases, {"samples": _SAMPLES} | options)
-    first, kind = tasks[0], options["kind"]
+    """`reports` are those of the stream that answers, in the hub's units."""
+    fit = weekly.fit_for_forecast(cases, options, history, cutoff)
+    first = tasks[0]
     doubts = _doubts(fit, first.origin)
     warnings = [each for each in doubts if "samples" in options or each.code != "few_samples"]
     for k, each in enumerate(warnings):
@@ -98,39 +104,26 @@ def _forecast_location(
             warnings[k] = Finding(text, each.code, **each.facts)
     periods = periods_for(first).append([periods_for(task) for task in tasks])
     ends = pd.date_range(min(periods.min(), first.origin), periods.max(), freq=first.days * DAY)
-    draws = _draw(fit, weekly.latest(cases), kind, ends, first.days)
+    count = _SEASON_PATHS if ends[-1] > first.origin + 8 * weekly.WEEK else weekly.DRAWS
+    paths = weekly.draw_reports(fit, ends[-1], count)[stream]
+    if first.days == 7:
+        draws = weekly.by_week(fit, stream, paths, scale.fitted(reports), ends)
+    else:
+        draws = weekly.by_period(paths, ends, fit.model.observed[stream].summed, first.days)
     if len(unknown := draws.index[draws[0].isna()]):
         text = (
             f"{len(unknown)} of the season's weeks have no report, from {label(unknown[0])} on. "
             "The peak was taken to lie in none of them."
         )
         warnings.append(Finding(text, "season_incomplete", weeks=list(map(label, unknown))))
-    draws = scale.restored(draws.fillna(0))
-    people = None if kind == "level" or scale.factor else float(options["population"])
+    is_count = fit.streams[stream].kind != "level" and not scale.factor
+    least = 1 if is_count else np.nan_to_num(reports[reports > 0].min())
+    draws = with_usual_revisions(scale.restored(draws.fillna(0)), first.origin, least)
+    people = float(options["population"]) if is_count else None
     rows = [part for task in tasks for part in answer(task, location, draws, people)]
     shown = first.ends if first.horizons else ends[ends >= first.origin]
-    shown = with_usual_revisions(draws.loc[shown], first.origin, people is not None)
-    quantiles = pd.DataFrame(np.quantile(shown, _PLOTTED, axis=1).T, shown.index, _PLOTTED)
-    return {"outcome": pickle.dumps(Outcome(pd.concat(rows), warnings, quantiles))}
-
-
-def _draw(
-    fit: CaseFit, reports: pd.Series, kind: str, ends: pd.DatetimeIndex, days: int
-) -> pd.DataFrame:
-    """Joint draws of the periods up to these ends. An old week without a report has NaN."""
-    if days == 1:
-        return pd.DataFrame(weekly.draw_periods(fit, ends, days), ends)
-    recent = ends[(ends > fit.grid.index[-1] - _REVISED_WEEKS * weekly.WEEK) | (ends == ends[-1])]
-    paths = _SEASON_PATHS if len(recent) > 12 else weekly.DRAWS
-    draws = pd.DataFrame(weekly.draw_periods(fit, recent, paths=paths), recent).reindex(ends)
-    # The hub counts a week as it was reported, even one that the fit took for a backlog.
-    reported = weekly.observed_weeks(reports, kind, ends[-1]).reindex(ends)
-    cleaned = next(iter(fit.reports.values()))
-    fitted = weekly.observed_weeks(cleaned, kind.replace("cumulative", "new"), ends[-1])
-    is_drawn = ends.isin(recent) & np.isclose(reported, fitted.reindex(ends))
-    return pd.DataFrame(
-        np.fmax(draws.to_numpy(), reported.mask(is_drawn).to_numpy()[:, None]), ends
-    )
+    quantiles = pd.DataFrame(np.quantile(draws.loc[shown], _PLOTTED, axis=1).T, shown, _PLOTTED)
+    return {"outcome": pickle.dumps(Outcome(pd.concat(rows), warnings, reports, quantiles))}
 
 
 def _doubts(fit: Fit, origin: pd.Timestamp) -> list[Finding]:

@@ -11,8 +11,10 @@ from typing import Any
 import pandas as pd
 
 from sirlib.errors import Finding, InputError
+from sirwatch.components.roles import MAIN, ROLES, role_and_kind
 from sirwatch.hubs.data import TargetData
 from sirwatch.hubs.tasks import Task
+from sirwatch.record import Kind
 
 # These describe the disease or the run. The others describe one series, and hold for no other.
 _SHARED_OPTIONS = {"disease", "generation_time", "season", "holidays", "population"}
@@ -27,17 +29,31 @@ _NO_SERIES = (
 class Signal:
     """The series by location that answer some `tasks`, with their options of `fit_cases`.
 
-    They are `published` by the hub, or else the user's own.
+    They are `published` by the hub, or else the user's own. Of the streams that are fitted, the
+    one named `stream` answers.
     """
 
     tasks: list[Task]
     regions: dict[str, Any]
     options: dict[str, Any]
     published: bool = False
+    stream: str = MAIN
 
     @property
     def name(self) -> str:
         return self.tasks[0].name
+
+    @property
+    def kind(self) -> Kind:
+        """That of the stream that answers."""
+        return _streams(self.options)[self.stream][1]
+
+    def reports(self, location: str) -> Any:
+        """A location's series of the stream that answers."""
+        for key, series in _further(self.options).items():
+            if role_and_kind(key)[0] == self.stream:
+                return series[location] if isinstance(series, Mapping) else series
+        return self.regions[location]
 
 
 def find_signals(
@@ -47,11 +63,22 @@ def find_signals(
     groups: dict[Any, list[Task]] = {task.signal: [] for task in tasks}
     for task in sorted(tasks, key=lambda task: (task.asks != "value", task.counts)):
         groups[task.signal].append(task)
-    own = _own_regions(groups, regions, options["kind"]) if regions else {}
+    further = {key: _further_stream(group, options) for key, group in groups.items()}
+    own = {key: dict(regions) for key, stream in further.items() if stream and regions}
+    others = {key: group for key, group in groups.items() if key not in own}
+    if regions and not own:
+        own = _own_regions(others, regions, options)
+    elif regions:  # then the main series answers only a target that names what it counts
+        role = _streams(options)[MAIN][0]
+        own |= {key: dict(regions) for key, group in others.items() if role in group[0].roles}
     signals, notes = [], []
     for key, group in groups.items():
         series, unit, settings = own.get(key, {}), group[0], dict(options)
-        if key in own and len(groups) > 1:
+        stream = further[key] if key in own and further[key] else MAIN
+        if stream != MAIN:
+            text = f"The target {unit.name!r} is answered by the stream {stream}."
+            notes.append(Finding(text, "own_data", target=unit.name, stream=stream))
+        elif key in own and len(groups) > 1:
             text = f"Your series were taken to be those of {unit.name!r}."
             notes.append(Finding(text, "own_data", target=unit.name))
         elif key not in own and (found := data.of(unit)):
@@ -65,10 +92,11 @@ def find_signals(
         if series and settings["kind"] != "level" and settings["population"] is None:
             settings["population"] = data.populations
             lack = "" if data.populations else "needs `population=`, which the hub does not list"
-        reasons = [_why_not(task, settings["kind"], unit) or lack for task in group]
+        kind = settings["kind"] and _streams(settings)[stream][1]
+        reasons = [_why_not(task, kind, unit) or lack for task in group]
         notes += [left_out(task, why) for task, why in zip(group, reasons, strict=True) if why]
         if answered := [task for task, why in zip(group, reasons, strict=True) if not why]:
-            signals.append(Signal(answered, series, settings, published=key not in own))
+            signals.append(Signal(answered, series, settings, key not in own, stream))
     if own and all(signal.published for signal in signals):
         raise InputError(next(note for note in notes if note.code == "target_left_out"))
     return signals, notes
@@ -76,6 +104,40 @@ def find_signals(
 
 def left_out(task: Task, why: str) -> Finding:
     return Finding(f"The target {task.name!r} {why}.", "target_left_out", target=task.name)
+
+
+def _further(options: Mapping[str, Any]) -> Any:
+    return {} if options.get("streams") is None else options["streams"]
+
+
+def _streams(options: Mapping[str, Any]) -> dict[str, tuple[str, Kind]]:
+    """The role and kind of each stream, by its name."""
+    main = role_and_kind(f"{options.get('role') or MAIN}:{options['kind']}")
+    return {MAIN: main} | {each[0]: each for each in map(role_and_kind, _further(options))}
+
+
+def _counts_other_things(group: list[Task], role: str, kind: Kind) -> bool:
+    """Whether the names of a signal's targets rule out a stream of this role and kind."""
+    is_stock = kind == Kind.ACTIVE and any(task.is_incident for task in group)
+    return is_stock or role not in (group[0].roles or [role])
+
+
+def _further_stream(group: list[Task], options: Mapping[str, Any]) -> str | None:
+    """The further stream that counts what a signal's targets name, if there is one."""
+    streams = map(role_and_kind, _further(options) if group[0].roles else ())
+    return next((each[0] for each in streams if not _counts_other_things(group, *each)), None)
+
+
+def _why_not_main(group: list[Task], options: Mapping[str, Any]) -> str:
+    """A main series that was given no role may count anything."""
+    role, kind = _streams(options)[MAIN]
+    taken_for = (group[0].roles or [role])[0] if role == MAIN else role
+    if not _counts_other_things(group, taken_for, kind):
+        return ""
+    return (
+        f"does not count {ROLES[role].words(kind)}, which the series holds. Give the series that "
+        "it counts, or correct `role=` and `kind=`"
+    )
 
 
 def _why_not(task: Task, kind: str | None, unit: Task | None = None) -> str:
@@ -95,13 +157,18 @@ def _why_not(task: Task, kind: str | None, unit: Task | None = None) -> str:
 
 
 def _own_regions(
-    groups: Mapping[Any, list[Task]], regions: Mapping[str, Any], kind: str
+    groups: Mapping[Any, list[Task]], regions: Mapping[str, Any], options: Mapping[str, Any]
 ) -> dict[Any, dict[str, Any]]:
-    """The user's series, by the signal that their kind and their locations show them to be."""
-    fitting = {key: [t for t in group if not _why_not(t, kind)] for key, group in groups.items()}
+    """The user's series, by the signal that their role, kind and locations show them to be."""
+    kind = options["kind"]
+
+    def why_not(task: Task) -> str:
+        return _why_not(task, kind) or _why_not_main(groups[task.signal], options)
+
+    fitting = {key: [task for task in group if not why_not(task)] for key, group in groups.items()}
     if not (fitting := {key: group for key, group in fitting.items() if group}):
         task = next(iter(groups.values()))[0]
-        raise InputError(left_out(task, _why_not(task, kind)))
+        raise InputError(left_out(task, why_not(task)))
     if kind == "level":  # which is a count only if nothing else is asked for
         others = {key: group for key, group in fitting.items() if not all(t.counts for t in group)}
         fitting = others or fitting

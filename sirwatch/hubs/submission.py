@@ -20,7 +20,6 @@ from sirwatch.hubs.rounds import Outcome, forecast_round
 from sirwatch.hubs.signals import Signal, find_signals, left_out
 from sirwatch.hubs.tasks import DAY, Task
 from sirwatch.jobs.publishing import try_writing
-from sirwatch.late.vintages import has_vintages
 from sirwatch.options import HubOptions, declared, keywords_from
 
 _NEEDS_SEASON = Finding(
@@ -106,7 +105,13 @@ def forecast_hub(
     done, warnings = [], dict[str, list[Finding]]()
     for signal, names in zip(signals, wanted, strict=True):
         outcomes, failed = forecast_round(
-            signal, names, pool=asked.pool, history=history, executor=executor, progress=progress
+            signal,
+            names,
+            pool=asked.pool,
+            cutoff=date and _cutoff(signal),
+            history=history,
+            executor=executor,
+            progress=progress,
         )
         about = f"{signal.name}: " if len(signals) > 1 else ""
         for name, cause in failed.items():
@@ -211,26 +216,24 @@ def _checked(cases: Any, kind: str, options: Mapping[str, Any]) -> Any:
     return cases
 
 
-def _as_it_stood(signal: Signal, is_dated: bool) -> Signal:
-    """Without what came too late for a round whose date was given, in any of its series."""
+def _cutoff(signal: Signal) -> weekly.Cutoff:
+    return weekly.Cutoff(*(min(t.last_known(each) for t in signal.tasks) for each in (False, True)))
 
-    def cut(item: Any) -> Any:
-        if isinstance(item, Mapping):
-            return {name: cut(each) for name, each in item.items()}
-        if not (is_dated and isinstance(item, pd.Series)):
-            return item
+
+def _as_it_stood(signal: Signal, is_dated: bool) -> Signal:
+    """Without what came too late for a round whose date was given."""
+
+    def cut(cases: Any) -> Any:
         try:
-            day = min(task.last_known(has_vintages(item)) for task in signal.tasks)
-            return weekly.as_it_stood(item, day)
+            return _cutoff(signal).of(cases) if is_dated and isinstance(cases, pd.Series) else cases
         except InputError as error:
             return error
 
-    regions, options = signal.regions, signal.options
+    regions = {name: cut(cases) for name, cases in signal.regions.items()}
     if signal.published:  # where a place that the hub had nothing of yet is no failure
-        known = {name: cases for name, cases in cut(regions).items() if _has_values(cases)}
-        regions = {name: _checked(cases, options["kind"], options) for name, cases in known.items()}
-    others = {name: cut(options[name]) for name in {"imported", "streams", "tests"} & {*options}}
-    return replace(signal, regions=cut(regions), options=options | others)
+        options, known = signal.options, filter(lambda name: _has_values(regions[name]), regions)
+        regions = {name: _checked(regions[name], options["kind"], options) for name in known}
+    return replace(signal, regions=regions)
 
 
 def _listed(names: Any) -> list[str]:
@@ -285,9 +288,9 @@ def _locations(
 def _plot(page: Path, signal: Signal, outcomes: Mapping[str, Outcome]) -> None:
     from sirwatch.report.overview import forecast_panels  # Matplotlib is slow to import
 
-    task, kind, panels = signal.tasks[0], signal.options["kind"], {}
+    task, kind, panels = signal.tasks[0], signal.kind, {}
     for name, outcome in outcomes.items():
-        reports = weekly.latest(signal.regions[name])
+        reports = outcome.reports
         past = weekly.observed_weeks(reports, kind, task.origin) if task.days == 7 else reports
         panels[name] = past[task.origin - 12 * weekly.WEEK :], outcome.quantiles
     units = ", as counts" * (kind != "level" and not any(each.counts for each in signal.tasks))

@@ -19,6 +19,13 @@ END_COLUMNS = ("target_end_date", "target_date")
 # These words of a target's name say what is asked of a signal, and not which signal it is.
 _ASKING = {"wk", "week", "weekly", "inc", "incident", "incidence", "rate", "change", "category"}
 _ASKING |= {"peak", "size", "time", "timing", "season", "per", "100k", "target", "latest"}
+# The words by which a target's name says what it counts, and the roles of streams that count that.
+_COUNTED = {
+    r"\bicu\b|intensive": ("icu",),
+    r"hosp|admission": ("admissions", "hospital"),
+    r"death|mortality": ("deaths",),
+    r"\bcases?\b": ("cases",),
+}
 
 
 def signal_words(name: str) -> frozenset[str]:
@@ -71,6 +78,17 @@ class Task:
     def signal(self) -> tuple[frozenset[str], int]:
         """The same for all the targets that one series can answer."""
         return signal_words(self.name), self.days
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """The roles of the streams that could answer it. Empty if its name does not say."""
+        name = self.name.casefold().replace("_", " ")
+        return next((roles for words, roles in _COUNTED.items() if re.search(words, name)), ())
+
+    @property
+    def is_incident(self) -> bool:
+        """Whether its name says that it counts new events."""
+        return bool(re.search(r"\binc(iden|\b)|admission", self.name.casefold().replace("_", " ")))
 
     @property
     def whole(self) -> float | None:

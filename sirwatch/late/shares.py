@@ -56,6 +56,16 @@ class Lateness:
         self.filled.attrs = dated.attrs
         self.filled.name = dated.name
 
+    @property
+    def complete(self) -> pd.Series:
+        """The entries before the first that is incomplete, if they are dated by their last days."""
+        is_open = (self.shares.get("share", pd.Series()) - 1).abs() > 0.01
+        return (
+            self.series[self.series.index < is_open[::-1].idxmax()]
+            if is_open.any()
+            else self.series
+        )
+
     def restore(self, record: Record) -> None:
         """Puts the counts so far back into the cleaned reports, and their shares beside them."""
         if self.shares.empty:

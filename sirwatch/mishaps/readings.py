@@ -8,8 +8,8 @@ from scipy.special import exprel
 
 from sirlib.toolkit import day_numbers
 from sirwatch.mishaps.priors import JUMP_SD, Fate, for_kind
-from sirwatch.mishaps.weighing import Weighed, weigh
-from sirwatch.record import Reading, Record
+from sirwatch.mishaps.weighing import Hypotheses, Weighed, weigh
+from sirwatch.record import Reading, Record, Trend
 
 _APART = 2  # standard deviations, beyond which a hypothesis is another reading
 _LEAST_CHANCE = 0.005  # of a reading
@@ -29,6 +29,11 @@ def explained(record: Record, trusted: bool = False, latest: int | None = None) 
     """
     reports = as_weighed(record).iloc[-latest if latest else 0 :]
     weighed = weigh(reports, record.kind.counted, for_kind(record.kind, trusted), record.generation)
+    return replace(record, readings=readings_of(record, reports, weighed))
+
+
+def readings_of(record: Record, reports: pd.DataFrame, weighed: Weighed) -> list[Reading]:
+    """The readings of a record, of which these last reports were weighed."""
     groups = _groups(weighed)
     readings = []
     for chances in groups:
@@ -41,10 +46,21 @@ def explained(record: Record, trusted: bool = False, latest: int | None = None) 
             Reading(
                 chance=float(chances.sum() / np.sum(groups)),
                 table=table.reindex(record.reports.index, fill_value=0.0).round(6),
+                trend=_trend(weighed.last, chances, reports["days"].iloc[-1], record.kind.counted),
                 surging=bool(jumped and chances @ weighed.last.means[:, 1] > 0),
             )
         )
-    return replace(record, readings=readings)
+    return readings
+
+
+def _trend(last: Hypotheses, chances: np.ndarray, days: int, counts: bool) -> Trend:
+    """The mean of these hypotheses, whose level is that in the middle of a report of some days."""
+    weights = chances / chances.sum()
+    level, growth = weights @ last.means[:, :2]
+    variance = weights @ (last.covariances[:, 1, 1] + (last.means[:, 1] - growth) ** 2)
+    rate = max(np.exp(level) - counts / days, 0) * np.exp(growth * (days - 1) / 2)
+    noise = np.exp(weights @ last.noise / 2)
+    return Trend(*map(float, (rate, growth, np.sqrt(variance), noise, weights @ last.jumped)))
 
 
 def as_weighed(record: Record) -> pd.DataFrame:

@@ -68,6 +68,7 @@ class Branching(NamedTuple):
         before: The fate of the report before.
         error: The logarithm of the report over its prediction, which has this `variance`.
         made_up: The logarithm of the factor by which the cases owed would raise the report.
+        after: The hypotheses that came of it.
     """
 
     into: np.ndarray
@@ -76,15 +77,19 @@ class Branching(NamedTuple):
     error: np.ndarray
     variance: np.ndarray
     made_up: np.ndarray
+    after: Hypotheses
 
 
 @dataclass(frozen=True)
 class Weighed:
-    """The outcome: the hypotheses after the last report, and how each report came to them."""
+    """The outcome: what each report did to the hypotheses."""
 
-    last: Hypotheses
     steps: list[Branching]
     log_evidence: float
+
+    @property
+    def last(self) -> Hypotheses:
+        return self.steps[-1].after
 
     def fate_chances(self, chances: np.ndarray) -> list[np.ndarray]:
         """For each report, the chance of each (hypothesis before it, fate) in hindsight.
@@ -133,15 +138,15 @@ def weigh(
         strict=True,
     ):
         own = priors[weekly]
-        now, step, log_density = _updated(
+        step, log_density = _updated(
             _predicted(now, gap, generation, own),
             _Report(value, exposure, noise, skipped, late, design, counts),
             _changes(gap, generation, own),
             own,
         )
         steps.append(step)
-        log_evidence += log_density
-    return Weighed(now, steps, log_evidence)
+        now, log_evidence = step.after, log_evidence + log_density
+    return Weighed(steps, log_evidence)
 
 
 class _Report(NamedTuple):
@@ -204,8 +209,8 @@ def _changes(gap: float, generation: float, priors: Priors) -> np.ndarray:
 
 def _updated(
     now: Hypotheses, report: _Report, changes: np.ndarray, priors: Priors
-) -> tuple[Hypotheses, Branching, float]:
-    """The hypotheses once each has branched into the report's fates, and the report's density."""
+) -> tuple[Branching, float]:
+    """How each hypothesis branches into the report's fates, and the report's density."""
     expected = np.exp(now.means @ report.design) * report.exposure
     error = np.log(report.value / expected)
     made_up = np.log1p(now.owed / expected + report.skipped)
@@ -263,11 +268,8 @@ def _updated(
         owed=(fate == Fate.LOW) * (now.owed[parent] + lacking),
         error=own_error,
     )
-    return (
-        after,
-        Branching(into, part, before, error, variance, made_up),
-        float(np.log(weights.sum())),
-    )
+    step = Branching(into, part, before, error, variance, made_up, after)
+    return step, float(np.log(weights.sum()))
 
 
 def _merged(fates: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:

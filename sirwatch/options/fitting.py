@@ -127,7 +127,7 @@ class FitOptions(Options):
     )
     samples: int = option(
         2000,
-        "The posterior samples. A backtest takes 500, and a hub 300.",
+        "The posterior samples. A backtest and a hub's round take 300.",
         "N",
         form="whole",
     )

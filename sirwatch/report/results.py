@@ -19,6 +19,7 @@ from sirwatch.report import decisions
 from sirwatch.report.decisions import EXPECTED
 from sirwatch.report.numbers import chance, days_of, estimate, quantiles, rounded
 from sirwatch.report.verdict import FINE_LEVELS, Verdict
+from sirwatch.weekly import by_period
 
 # Warnings that change how the verdict is to be read, and so stand beside it.
 _URGENT = ("possible_surge", "ended")
@@ -232,8 +233,10 @@ class Results:
         ends = rows.groupby(weeks).last()
         if not self.fit.model.observed[name].summed:
             return ends
-        totals = paths.groupby(weeks).sum().apply(quantiles, axis=1)
         starts = rows.groupby(weeks).agg({"first_day": "first", "days": "sum"})
+        dates = pd.Index(ends[paths.index.name])
+        totals = by_period(paths, dates, True, np.bincount(weeks)).apply(quantiles, axis=1)
+        totals = totals.set_axis(ends.index)
         return ends.assign(**totals, **starts)
 
     def form(self, name: str) -> Any:

@@ -9,6 +9,7 @@ import pandas as pd
 from sirlib.toolkit import day_numbers
 from sirwatch import weekly
 from sirwatch.components.roles import role_and_kind
+from sirwatch.forecasting.scores import wis
 from sirwatch.record import Kind
 from sirwatch.report.numbers import LEVELS, days_of, estimate, rounded
 
@@ -53,9 +54,8 @@ def scored(forecast: pd.DataFrame, reports: pd.DataFrame) -> pd.DataFrame:
     table = table[within @ theirs["days"] == ours["days"]]
     table = table.assign(inside=table["observed"].between(table["q05"], table["q95"]))
     for name, scale in (("wis", np.asarray), ("log_wis", lambda rows: np.log1p(rows.clip(0)))):
-        # The weighted interval score is twice the mean pinball loss (Bracher et al., 2021).
-        errors = np.asarray(scale(table[["observed"]])) - np.asarray(scale(table[list(LEVELS)]))
-        table[name] = 2 * (errors * (np.array([0.05, 0.5, 0.95]) - (errors < 0))).mean(axis=1)
+        given, came = (np.asarray(scale(table[key]), float) for key in (list(LEVELS), "observed"))
+        table[name] = wis(given, np.array([0.05, 0.5, 0.95]), came)
     return table
 
 

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ def test_weeks_with_a_blank_or_beyond_the_data_are_not_scored():
 
 def test_checkpoints_are_reused_only_for_the_same_settings(result, tmp_path):
     run(demo_cases(), checkpoints=tmp_path)
-    saved = tmp_path / ORIGINS[0] / "draws.npy"
+    saved = tmp_path / ORIGINS[0] / "draws.npz"
     inode = saved.stat().st_ino
     pd.testing.assert_frame_equal(
         run(demo_cases(), checkpoints=tmp_path).quantiles, result.quantiles
@@ -149,7 +150,7 @@ def test_a_resumed_backtest_on_other_workers_gives_the_same(tmp_path, monkeypatc
     monkeypatch.setattr(backtesting, "_RUN_LENGTH", 2)
     origins = [*ORIGINS, "2024-03-17"]
     whole = run(demo_cases(), origins=origins, checkpoints=tmp_path)
-    (tmp_path / origins[2] / "draws.npy").unlink()
+    (tmp_path / origins[2] / "draws.npz").unlink()
     resumed = run(demo_cases(), origins=origins, checkpoints=tmp_path, workers=2)
     pd.testing.assert_frame_equal(resumed.quantiles, whole.quantiles, check_exact=True)
     pd.testing.assert_frame_equal(resumed.scores, whole.scores, check_exact=True)
@@ -169,7 +170,7 @@ def test_each_origin_sees_its_own_vintage_and_allows_for_late_reports():
     result = run(vintages, origins=None, disease="flu")
     assert list(result.scores["origin"].unique()) == list(final.index[8:12])
     medians = result.quantiles[0.5].xs(1, level="horizon")
-    np.testing.assert_allclose(medians["baseline"], final.iloc[8:12] / 2, atol=1)
+    np.testing.assert_allclose(medians["baseline"], final.iloc[8:12], atol=4 * 1000**0.5)
     np.testing.assert_allclose(medians["model"], 1000, rtol=3 / np.sqrt(500))
     first_week = result.scores.query("horizon == 1").groupby("origin")["observed"].first()
     assert first_week.tolist() == final.iloc[9:13].tolist()
@@ -228,8 +229,9 @@ def test_days_without_a_row_are_filled_in_for_a_forecast_and_not_scored_as_an_ou
     caught_up = cases.mask(cases.index == "2025-01-02", 900)
     assert weekly.observed_weeks(caught_up, "new", days[-1])["2025-01-04"] == 2100
 
-    fit = weekly.fit_from(days[0], cases, {"kind": "new", "population": 1e7, "samples": 100})
-    (draws,) = weekly.draw_periods(fit, pd.to_datetime(["2025-01-04"]))
+    fit = weekly.fit_for_forecast(cases, {"kind": "new", "population": 1e7, "samples": 100}, None)
+    ends = pd.to_datetime(["2025-01-04"])
+    draws = weekly.by_period(weekly.draw_reports(fit, ends[0])["cases"], ends, True).iloc[0]
     assert draws.mean() == pytest.approx(2100, abs=4 * np.sqrt(draws.var() / len(draws)))
     # Counting gives 600. The rest comes from the one rate of the two days, whose variance is that
     # of a Gaussian process with the smoothest of the nowcast's priors.
@@ -242,3 +244,17 @@ def test_days_without_a_row_are_filled_in_for_a_forecast_and_not_scored_as_an_ou
     expected = 600 + 600**2 * np.diag(posterior)[~seen][-1]
     squares = (draws - 2100) ** 2
     assert draws.var() == pytest.approx(expected, abs=4 * squares.std() / np.sqrt(len(draws)))
+
+
+def test_incomplete_outcomes_are_not_scored_and_the_baseline_has_the_nowcast():
+    path = Path(__file__).parents[1] / "cases/steady_triangle.csv"
+    cases = sirwatch.read(path, report_date="report_date")  # a steady 2,100 a week
+    origins = weekly.latest(cases).index[[-29, -8]]
+    with ThreadPoolExecutor(1) as pool:
+        result = sirwatch.backtest(
+            cases, kind="new", population=5e6, origins=origins, weeks=1, executor=pool, samples=100
+        )
+    assert result.scores["origin"].unique().tolist() == [origins[0]]
+    assert result.scores["observed"].tolist() == pytest.approx([2100] * 6, abs=4 * 2100**0.5)
+    medians = result.quantiles.loc["baseline", 0.5].tolist()
+    assert medians == pytest.approx([2100] * 2, abs=4 * 2100**0.5)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from sirwatch.hubs.answers import CHANGES, answer, periods_for
+from sirwatch.hubs.answers import CHANGES, answer, periods_for, with_usual_revisions
 from sirwatch.hubs.config import Hub
 from sirwatch.hubs.data import TargetData
 from sirwatch.hubs.scales import Scale
@@ -138,6 +138,23 @@ def test_the_edges_of_the_categories_of_change(people, horizon, changes):
             assert chances.min() > 0
 
 
+@pytest.mark.parametrize(
+    ("date", "category"), [("2024-01-06", "increase"), ("2025-01-04", "large_increase")]
+)
+def test_each_season_has_its_own_limits_of_change(date, category):
+    task = Task(pd.Timestamp(date), {"target": "t"}, asks="change", horizons=(0,))
+    (rows,) = answer(task, "01", pd.DataFrame([[1000] * 9, [1180] * 9], periods_for(task)), 1e7)
+    assert rows.set_index("output_type_id")["value"].idxmax() == category
+
+
+def test_categories_of_change_are_left_out_of_a_round_whose_rule_is_unknown(tmp_path):
+    categories = {"pmf": {"output_type_id": {"required": list(CHANGES)}}}
+    dates = {"reference_date": ["2023-01-07"], "target_end_date": None}
+    write_hub(tmp_path, model_task("rate change", outputs=categories, **dates))
+    (task,) = tasks_of(tmp_path, "2023-01-07")
+    assert "limits in this round" in task.refusal
+
+
 def test_the_peak_is_that_of_each_path_and_counts_the_weeks_already_reported():
     paths, season = 4000, tuple(pd.date_range("2024-12-28", periods=4, freq="7D"))
     ahead = np.random.default_rng(0).uniform(0, 1, (2, paths))
@@ -182,7 +199,8 @@ def test_a_week_known_as_one_number_is_spread_as_first_reports_are_revised(publi
     first = pd.read_csv(published("hubs/flusight/series.csv.gz"), **read).query("date == as_of")
     final = pd.read_csv(published("hubs/flusight/truth.csv"), **read)
     both = first.merge(final, on=["location", "date"]).query("value_x >= 50")
-    spread = rows_for(np.ones((1, 2000)), horizons=(-1,)).set_index("output_type_id")["value"]
+    draws = with_usual_revisions(pd.DataFrame(np.ones((1, 2000)), [ROUND]), ROUND, least=1)
+    spread = draws.iloc[0].quantile([0.05, 0.5, 0.95])
     real = np.log(both["value_y"] / both["value_x"]).quantile([0.05, 0.95])
     assert np.log(spread[[0.05, 0.95]]).tolist() == pytest.approx(real.tolist(), rel=0.1)
     assert spread[0.5] == pytest.approx(1, abs=1e-4)

@@ -190,7 +190,8 @@ def test_the_nowcast_is_saved_and_is_what_a_hub_is_given(fit, tmp_path):
     assert_frame_equal(
         sirwatch.load(tmp_path / "fit.nc").nowcast()["cases"], fit.nowcast()["cases"]
     )
-    last_week = weekly.draw_periods(fit, fit.reports["cases"].index[-1:])[0]
+    ends = fit.reports["cases"].index[-1:]
+    last_week = weekly.by_period(weekly.draw_reports(fit, ends[0])["cases"], ends, True).iloc[0]
     assert_allclose(last_week, fit.nowcast(weekly.DRAWS)["cases"][-7:].sum())
 
 
@@ -202,7 +203,7 @@ def test_an_update_remembers_the_column_of_report_dates(fit):
 def test_a_backtest_sees_what_had_been_reported_by_each_origin():
     rows = late()[0]
     vintages = weekly.as_dated(rows, "new", {"report_date": "reported"})
-    stood = weekly.as_it_stood(vintages, pd.Timestamp("2024-03-01"))
+    stood = weekly.Cutoff(pd.Timestamp("2024-03-01")).of(vintages)
     seen = prepare(stood, Settings(**OPTIONS, report_date="reported")).reports
     assert (
         seen.tolist() == rows.query("reported <= '2024-03-01'").groupby("date")["n"].sum().tolist()

@@ -3,6 +3,7 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -292,7 +293,7 @@ def test_a_rerun_keeps_other_locations(tmp_path):
 def test_what_the_hub_forbids_is_refused_before_any_fit(
     config, options, message, tmp_path, monkeypatch
 ):
-    monkeypatch.delattr(weekly, "fit_from")
+    monkeypatch.delattr(weekly, "fit_for_forecast")
     if config is not None:
         write_hub(tmp_path, model_task(**config))
     with pytest.raises(sirlib.InputError, match=message):
@@ -321,3 +322,34 @@ def test_a_backlog_in_the_first_week_is_announced_but_usual_weekends_are_not(tmp
     result = submit(tmp_path, {"01": daily.where(days < days[-3], 0), "06": weekdays})
     announced = {name for name, said in result.warnings.items() if "are late" in said[0]}
     assert announced == {"01"}
+
+
+def test_a_reported_share_of_zero_is_not_one_number(tmp_path):
+    write_hub(tmp_path, model_task("visits", "proportion"))
+    shares = pd.Series([4, 2, 3, 1, 2, 0, 1, 2, 1, 0, 1, 2, 1, 0], WEEKS) / 1e4
+    table = submit(tmp_path, {"01": shares}, target="visits", kind="level").table
+    low, median, high = table.query("horizon == -1")["value"]
+    assert 0 == low == median < high < 1e-4
+
+
+def test_the_stream_that_counts_a_target_answers_it_and_another_role_is_refused(tmp_path):
+    path, target = Path(__file__).parents[1] / "cases/cases_and_admissions.csv", "wk inc flu hosp"
+    cases, admissions = (
+        sirwatch.read_groups(path, column, "location") for column in ("cases", "admissions")
+    )
+    done = submit(tmp_path, cases, target=target, streams={"admissions": admissions})
+    median = done.table.query("location == '01' and horizon == 0")["value"].median()
+    assert 223 / 1.5 < median < 223 * 1.5  # last week had 1,991 cases and 223 admissions
+    for role, words in {"hospital": "beds in use", "deaths": "deaths"}.items():
+        with pytest.raises(sirlib.InputError, match=f"does not count .*{words}"):
+            submit(tmp_path, admissions, target=target, role=role, kind=None)
+
+
+def test_a_backtest_scores_the_forecast_that_is_submitted(tmp_path):
+    submitted = submit(tmp_path, {"06": REGIONS["06"]}).table["value"].to_numpy()
+    options = {"kind": "new", "population": 4e7, "disease": "flu", "samples": 100}
+    with ThreadPoolExecutor(1) as pool:
+        scored = sirwatch.backtest(REGIONS["06"], origins=WEEKS[-1:], executor=pool, **options)
+    np.testing.assert_array_equal(
+        scored.quantiles.loc["model"].round().to_numpy().ravel(), submitted
+    )
