@@ -12,7 +12,7 @@ import pandas as pd
 
 from sirlib import Finding, Fit, Forecast, ekf, models
 from sirlib.errors import FitWarning, InputError
-from sirlib.toolkit import distribution, load_as
+from sirlib.toolkit import day_numbers, distribution, load_as
 from sirwatch import legacy
 from sirwatch.components.imports import IMPORTED
 from sirwatch.components.roles import MAIN, ROLES
@@ -21,19 +21,22 @@ from sirwatch.findings import Doubt, by_level
 from sirwatch.fitting import effects, ratios, remarks
 from sirwatch.fitting.averaging import AveragedFit
 from sirwatch.fitting.calibrating import diagnoses, fit_records
-from sirwatch.fitting.records import fitted_records, further_histories
+from sirwatch.fitting.records import fitted_records
 from sirwatch.fitting.settings import Settings
 from sirwatch.fitting.volatility import with_learned_volatility
 from sirwatch.forecasting.ending import AfterOutbreak, find_ending
 from sirwatch.forecasting.futures import Continues, Expected
+from sirwatch.forecasting.learned import Course, courses_of
 from sirwatch.forecasting.outlook import Outlook
-from sirwatch.forecasting.policy import TUNED
-from sirwatch.forecasting.seasons import NO_SEASON, learn_season
+from sirwatch.forecasting.pooling import outlooks_from
+from sirwatch.forecasting.seasons import NO_SEASON
+from sirwatch.forecasting.stocks import with_lasting_noise
+from sirwatch.forecasting.turns import explain_turn
 from sirwatch.late.nowcast import nowcast
 from sirwatch.late.vintages import has_vintages
 from sirwatch.mishaps.readings import explained
 from sirwatch.options import FitOptions, keywords_from
-from sirwatch.record import Record
+from sirwatch.record import Kind, Record
 
 
 class Counted(NamedTuple):
@@ -55,7 +58,8 @@ class CaseFit(AveragedFit):
         predicted_days: On how many of the last days the delay makes Re mostly a prediction.
         kinds: The kind of each further stream.
         outlook: What the forecast goes by. It has no part in the estimates.
-        pull: How strongly the forecast's growth fades. With 0 the model runs on as it is.
+        courses: What the main stream is expected to do, under each of its readings.
+        pull: Below its default, that share of the paths follow those. With 0 the model runs on.
         chance_ended: The chance that transmission has ended if that is probable, and otherwise 0.
     """
 
@@ -65,6 +69,7 @@ class CaseFit(AveragedFit):
     predicted_days: int = 0
     kinds: dict[str, str] = field(default_factory=dict)
     outlook: Outlook | None = None
+    courses: tuple[Course, ...] = ()
     pull: float = 0.0
     chance_ended: float = 0.0
 
@@ -81,7 +86,7 @@ class CaseFit(AveragedFit):
         """As `Fit.forecast`, going only by the reports up to its origin.
 
         Args:
-            assume: "expected" is a mixture of futures in which growth goes on, fades or turns.
+            assume: "expected" is the range of courses that past epidemics took from such a state.
                 With "continues", transmission stays as it is on the last day.
         """
         if assume not in ("expected", "continues"):
@@ -92,27 +97,37 @@ class CaseFit(AveragedFit):
             )
         fit, given = self._as_on(origin), options.pop("future", None)
 
-        def future(surging: bool) -> Any:
+        def future(reading: int) -> Any:
             if fit.chance_ended:
                 return AfterOutbreak(fit.chance_ended)
-            return Continues() if assume == "continues" else fit._expected(surging)
+            if assume == "continues":
+                return Continues()
+            course = fit._course(reading)
+            return course and Expected(course, int(day_numbers(fit.grid.index)[0]), days)
 
-        return fit._averaged_forecast(
-            lambda surging: given or future(surging), days, origin=origin, **options
+        found = fit._averaged_forecast(
+            lambda reading: given or future(reading), days, origin=origin, **options
         )
+        stocks = {
+            name: with_lasting_noise(found[name], found.expected[name], record)
+            for name, record in fit.records.items()
+            if record.kind == Kind.ACTIVE and record.readings and fit.model.observed[name].counts
+        }
+        return replace(found, paths=found.paths | stocks)
 
     def explain(self, forecast: Forecast) -> Finding | None:
         """One sentence on why this fit's expected forecast runs against today's growth, if so."""
-        expected = self._as_on(forecast.origin)._expected()
-        if not expected or self.chance_ended or "growth" not in forecast.paths:
+        course = self._as_on(forecast.origin)._course(0)
+        if not course or self.chance_ended or "growth" not in forecast.paths:
             return None
         growth = self.states().query("variable == 'growth'").set_index(self.grid.index)
-        return expected.explain(forecast, *growth.loc[forecast.origin, ["mean", "sd"]])
+        return explain_turn(course, forecast, *growth.loc[forecast.origin, ["mean", "sd"]])
 
-    def _expected(self, surging: bool = False) -> Expected | None:
-        policy = TUNED._replace(fading=TUNED.fading * self.pull / models.PULL)
-        surging = surging or legacy.has_surge(self)
-        return Expected(self.outlook, policy, surging) if self.outlook and self.pull else None
+    def _course(self, reading: int) -> Course | None:
+        if not (self.courses and self.pull):
+            return None
+        course = self.courses[reading]
+        return course._replace(trust=course.trust * min(self.pull / models.PULL, 1))
 
     def _as_on(self, origin: Any) -> "CaseFit":
         """With the readings, outlook and covariates of an earlier day, if `origin` is one."""
@@ -127,10 +142,17 @@ class CaseFit(AveragedFit):
             trusted = self.settings["keep_outliers"]
             records = {name: explained(record, trusted) for name, record in records.items()}
             covariates |= effects.covariates(self.model, records)
-        outlook = _own_outlook(next(iter(records.values())), self.settings.get("season"))
-        return replace(
-            self, records=records, outlook=outlook, covariates=covariates, chance_ended=0
-        )
+        fit = replace(self, records=records, covariates=covariates, chance_ended=0)
+        return fit._with_own_courses() if self.courses else fit
+
+    def _with_own_courses(self) -> "CaseFit":
+        """Going by the fitted reports alone."""
+        main = next(iter(self.records.values()))
+        if not main.reports.count():
+            return replace(self, courses=())
+        main = main if main.readings else explained(main, self.settings["keep_outliers"])
+        outlook = _own_outlook(main, self.settings.get("season"))
+        return replace(self, outlook=outlook, courses=courses_of(main, outlook))
 
     def nowcast(self, paths: int = 1000, *, seed: int = 0) -> Forecast:
         """Joint paths of every fitted report's final value, once the late ones have come in.
@@ -198,13 +220,10 @@ def fit_cases(
     fit = _as_case_fit(with_learned_volatility(plain), settings, records)
 
     outlook = outlook or _own_outlook(whole, settings.season)
-    further = further_histories(settings, fit.kinds)
-    outlook = outlook.judged_by(
-        Outlook.of(each.rates, each.kind, outlook.season) for each in further
-    )
     ending = find_ending(fit, records, settings, outlook)
     if has_drifting_rate(fit.model):
-        fit = replace(fit, outlook=outlook, pull=_mean_pull(settings))
+        courses = courses_of(records[MAIN], outlook)
+        fit = replace(fit, outlook=outlook, courses=courses, pull=_mean_pull(settings))
 
     findings = [
         *([ending.finding(fit.grid.index)] if ending else []),
@@ -229,12 +248,15 @@ def load(path: str | PathLike[str], *, filter: Any = None) -> Fit:
         if not (settings := legacy.settings_of_format_1(fit)):
             return fit
         fit = _as_case_fit(fit, settings, {})
-    fit = replace(fit, outlook=fit.outlook and Outlook.from_plain(fit.outlook))
     if not fit.records:
-        return replace(fit, **legacy.missing_fields(fit))
+        fit = replace(fit, **legacy.missing_fields(fit))
+        return fit._with_own_courses() if fit.outlook else fit
     saved: dict[str, Any] = fit.records
     return replace(
-        fit, records={name: Record.from_plain(saved[name], fit.reports[name]) for name in saved}
+        fit,
+        records={name: Record.from_plain(saved[name], fit.reports[name]) for name in saved},
+        outlook=fit.outlook and Outlook.from_plain(fit.outlook),
+        courses=tuple(map(Course.from_plain, fit.courses)),
     )
 
 
@@ -249,8 +271,7 @@ def _known_on(origin: Any, covariates: dict[str, pd.Series]) -> dict[str, pd.Ser
 
 
 def _own_outlook(record: Record, seasonal: Any) -> Outlook:
-    rates = record.rates
-    return Outlook.of(rates, record.kind, learn_season([rates]) if seasonal else None)
+    return outlooks_from({"": record}, False, seasonal)[""]
 
 
 def _mean_pull(settings: Settings) -> float:
@@ -271,10 +292,16 @@ def _of_the_forecast(fit: CaseFit, outlook: Outlook, settings: Settings) -> Iter
         )
     elif settings.season and not outlook.season:
         yield NO_SEASON
-    if fit.pull:
+    if course := fit._course(0):
+        unlike = (
+            f"This series is unlike those, so in {1 - course.trust:.0%} of the paths the fitted "
+            "model runs on instead. "
+        )
         yield Finding(
-            "The forecast mixes futures in which growth goes on, fades and turns. That has no part "
-            "in the estimates up to the last report. To turn it off, give `fixed={'pull': 0}`.",
+            "The forecast follows the courses that past epidemics took from such a state, in which "
+            f"growth goes on, fades or turns. {unlike * (fit.courses[0].trust < 0.9)}That has no "
+            "part in the estimates up to the last report. To turn it off, give "
+            "`fixed={'pull': 0}`.",
             "fading",
         )
 

@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sirlib import Finding, Fit, Model, models
@@ -18,9 +17,10 @@ FORECAST_ASSUMPTIONS = ("_steered", "_precision", "_endemic")
 #: Covariates that formats 2 and 3 learned in hindsight.
 LEARNED_IN_HINDSIGHT = ("_surge_jumps", "_pace")
 
-_OLDER_SURGE = Finding(
-    "This fit was saved by sirlib 1.2, with two readings of its last report. Its expected forecast "
-    "follows today's assumptions, so it differs from the one that it gave then.",
+_OLDER_FUTURE = Finding(
+    "This fit was saved by sirlib 1.2, which did not save what its forecast assumed. Its expected "
+    "forecast follows today's assumptions and the fitted reports alone, without other regions or "
+    "earlier years, so it differs from the one that it gave then.",
     "older_format",
 )
 
@@ -54,18 +54,13 @@ def missing_fields(fit: Any) -> dict[str, Any]:
     }
     if not fit.outlook:  # format 2 holds its forecast's assumptions in the model
         fields["pull"] = fit.fixed.get("pull", 0) * ("_steered" in fit.covariates)
-    if "surge" in fit.priors:
-        fields["notes"] = (*fit.notes, _OLDER_SURGE)
+    else:
+        fields["notes"] = (*fit.notes, _OLDER_FUTURE)
     if (model := fit.settings["model"]).startswith("{"):
         fields["settings"] = fit.settings | {
             "model": _with_defaults(Model.from_json(model)).to_json()
         }
     return fields
-
-
-def has_surge(fit: Fit) -> bool:
-    """Whether some samples of a fit of format 3 read its last report as a surge."""
-    return bool(np.any(fit.covariates.get("_surge_jumps", 0)))
 
 
 def _record(fit: Fit, name: str, kind: Kind) -> Record:
@@ -78,7 +73,9 @@ def _record(fit: Fit, name: str, kind: Kind) -> Record:
         if series is not None
     }
     rhythm = fit.rhythm_of(name) or Rhythm(fit.spans()["days"].iloc[0])
-    return Record(kind, reports, rhythm, known=pd.DataFrame(known, reports.index))
+    record = Record(kind, reports, rhythm, known=pd.DataFrame(known, reports.index))
+    record.generation = fit.fixed.get("generation_mean", record.generation)
+    return record
 
 
 def _with_defaults(model: Model) -> Model:

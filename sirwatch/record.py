@@ -73,13 +73,11 @@ class Reading:
             logarithm of its ratio to the prediction. A model multiplies its expected value by
             exp(`factor`), gives it further relative `noise`, and allows the `jump_variance` and
             the `step_variance` before it.
-        surging: Transmission has jumped upwards in the last two weeks.
     """
 
     chance: float
     table: pd.DataFrame
     trend: Trend
-    surging: bool = False
 
 
 @dataclass

@@ -114,13 +114,16 @@ def forecast(
         name: pd.DataFrame(spread(moment[name], states), grid.index[first:])[origin - first :]
         for name in model.variables
     }
-    rows, spans = np.arange(first, len(grid.index)), {}
+    rows, spans, expected = np.arange(first, len(grid.index)), {}, {}
     for k, (name, stream) in enumerate(model.observed.items()):
         dated = rows + stream.delay
         due = (grid.spans[first:, k] > 0) & (dated > origin) & (dated < len(grid.index))
         spans[name] = grid.spans[first:, k][due]
         paths[name] = pd.DataFrame(reports[name][due], grid.index[dated[due]])
-    return Forecast(grid.index[origin], paths, spans)
+        means, known = spread(moment.expected(name), states), due | (dated <= origin)
+        means = np.exp(means[known]) if stream.log else means[known]
+        expected[name] = pd.DataFrame(means, grid.index[dated[known]])
+    return Forecast(grid.index[origin], paths, spans, expected)
 
 
 def _factors(model: Model, index: pd.Index, origin: Any, scenario: Mapping) -> np.ndarray:

@@ -35,12 +35,14 @@ class Forecast:
     """Monte Carlo paths for each variable and stream: frames with a column for each path.
 
     Variables start on `origin`, the last day of data. Streams hold the reports due after it, with
-    their noise, and `spans` holds the number of days that each of those covers.
+    their noise, and `spans` holds the number of days that each of those covers. `expected` holds
+    the streams without noise, from the day of the last analysis on.
     """
 
     origin: Any
     paths: dict[str, pd.DataFrame]
     spans: dict[str, np.ndarray] = field(default_factory=dict)
+    expected: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.paths:

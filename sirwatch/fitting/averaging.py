@@ -73,21 +73,26 @@ class AveragedFit(Fit):
 
     def _averaged_forecast(
         self,
-        future: Callable[[bool], Any],
+        future: Callable[[int], Any],
         days: int,
         *,
         paths: int = 2000,
         seed: int = 0,
         **options: Any,
     ) -> Forecast:
-        """`future` gives what a reading's paths assume, given whether that reading is a surge."""
-        found = []
+        """`future` gives what paths assume, given the number of the main stream's reading."""
+        found, (main, record) = [], next(iter(self.records.items()))
+        numbers = {id(each): k for k, each in enumerate(record.readings)}
         for k, (part, own) in enumerate(self._shared_out(paths, options.get("at", "posterior"))):
-            assumed = future(any(each.surging for each in part.readings.values()))
+            assumed = future(numbers.get(id(part.readings.get(main)), 0))
             found.append(
                 part.fit.forecast(days, paths=own, seed=seed + k, future=assumed, **options)
             )
-        return replace(found[0], paths=_mixed_paths([each.paths for each in found]))
+        return replace(
+            found[0],
+            paths=_mixed_paths([each.paths for each in found]),
+            expected=_mixed_paths([each.expected for each in found]),
+        )
 
     @property
     def _is_explained(self) -> bool:

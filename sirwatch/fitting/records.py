@@ -1,7 +1,5 @@
 """From the user's series to a record for each stream. Every stream takes the same road."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,7 +21,7 @@ from sirwatch.preparing.imports import imports_a_day
 from sirwatch.record import Record
 
 _LEAST_REPORTS = 6  # above zero. A window with fewer is too quiet to fit, and so all days are
-_RECENT_REPORTS = 60  # of a history that is not fitted, these are weighed for mishaps
+RECENT_REPORTS = 60  # of a history that is not fitted, these are weighed for mishaps
 
 
 def fitted_records(cases: Any, settings: Settings) -> tuple[dict[str, Record], Record]:
@@ -59,17 +57,9 @@ def fitted_records(cases: Any, settings: Settings) -> tuple[dict[str, Record], R
     return records, records[MAIN] if main is whole else as_history(whole, settings)
 
 
-def further_histories(settings: Settings, roles: Any) -> Iterator[Record]:
-    """The whole history of each of these further streams that has had any events."""
-    for role in roles:
-        with contextlib.suppress(InputError):
-            record = prepare(settings.further[role][1], settings.of_stream(role))
-            yield as_history(record, settings)
-
-
 def as_history(record: Record, options: FitOptions) -> Record:
     """With readings of the latest reports alone, which is enough for a forecast's outlook."""
-    return explained(record, options.keep_outliers, latest=_RECENT_REPORTS)
+    return explained(record, options.keep_outliers, latest=RECENT_REPORTS)
 
 
 def prepare(series: Any, options: FitOptions, first: Any = None, until: Any = None) -> Record:

@@ -1,92 +1,115 @@
-"""What a series' past says about its future, read from the reports and not from a fit."""
+"""What a forecast goes by: a series' own past, the season and the other regions, as numbers.
 
-from collections.abc import Iterable
+Changes and levels are those of log(1 + cases a week).
+"""
+
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sirlib.toolkit import day_numbers
-from sirwatch.forecasting.seasons import YEAR, Season
+from sirwatch.forecasting.seasons import Season, learn_season
+from sirwatch.forecasting.standing import Standing
 
-#: The volatility of COVID-19 and influenza, per day, which a series too short to show one gets.
-USUAL_VOLATILITY = 0.03
-_STEADY = 0.004  # a volatility so low that growth has in effect not changed
+_SHARED = ("growth", "last_week", "change_1")  # what regions tell each other
+_NEW, _ESTABLISHED = 17, 39  # weeks of history, between which a usual level comes to count
 
 
 class Outlook(NamedTuple):
-    """All that a forecast goes by, beside the fit.
+    """What a forecast knows beside the fitted reports.
 
     Attributes:
-        excess: The logarithm of the last week's mean over the usual level.
-        headroom: The logarithm of the highest week so far over the last one.
-        volatility: The sd of the growth rate over the last year, beyond the noise of counting.
-        steadiness: From 0 if the growth rate has varied, to 1 if it has always been the same.
-        days: The length of the series.
-        season: The time of year, from the last day on.
-        pooling: The weight of the other regions, from 0 to 1.
-        common_growth: That of all the regions in their latest reports, per day.
-        autocorrelation: How far a region's lead in growth has lasted from one week to the next.
+        weeks: The mean rate in each week of the whole series, the latest first.
+        regions: Where the regions stand in common, and the `pooling` weight of that, from 0 to 1.
         cannot_end: Silence is no sign of an end, as when other regions have had cases lately.
     """
 
-    excess: float
-    headroom: float
-    volatility: float
-    steadiness: float
-    days: float
+    weeks: np.ndarray
     season: Season | None = None
+    regions: dict[str, float] | None = None
     pooling: float = 0.0
-    common_growth: float = 0.0
-    autocorrelation: float = 0.0
     cannot_end: bool = False
 
-    @classmethod
-    def of(cls, rates: pd.Series, kind: str, season: Season | None = None) -> "Outlook":
-        """From the cases a day, or the levels, on every day."""
-        counts = as_counts(rates, kind)
-        weeks = counts.rolling(7, min_periods=1).mean().ffill() + 0.1
-        # The usual level is the mean of the last year, or of two if it stands for a season's size.
-        usual = counts.iloc[-YEAR * (2 if season else 1) :].mean() + 0.1
-        mean, variance = _spread_of_growth(counts.iloc[-YEAR:]) or (0, USUAL_VOLATILITY**2)
-        steady = _STEADY**2 + (0.15 * mean) ** 2
-        return cls(
-            excess=np.log(weeks.iloc[-1] / usual),
-            headroom=np.log(weeks.max() / weeks.iloc[-1]),
-            # Growth that has lasted is itself a sign of how large a change can be.
-            volatility=np.sqrt(variance + (mean / 2) ** 2),
-            steadiness=max(1 - 1.25 * variance / (variance + steady), 0),
-            days=len(rates),
-            season=season and season.from_day(day_numbers(rates.index)[-1]),
-        )
-
-    def judged_by(self, others: Iterable["Outlook"]) -> "Outlook":
-        """With the excess of further streams, which last year's testing has not distorted."""
-        excesses = [each.excess for each in others if each.days >= min(self.days, YEAR) / 2]
-        return self._replace(excess=float(np.mean(excesses))) if excesses else self
+    @property
+    def days(self) -> int:
+        """The length of the series."""
+        return 7 * len(self.weeks)
 
     @classmethod
     def from_plain(cls, parts: Any) -> "Outlook":
-        """From the lists that a saved fit holds."""
-        plain = cls(*parts)
+        plain = cls(np.array(parts[0]), *parts[1:])
         return plain._replace(season=plain.season and Season(*map(np.array, plain.season)))
 
 
-def as_counts(rates: pd.Series, kind: str) -> pd.Series:
-    """In units of one counted case a day. Active cases stay for days, and levels have no count."""
-    return rates / {"active": 10, "level": rates.mean() / 1e4}.get(kind, 1)
+def outlooks_of(standings: Mapping[Any, Standing], pool: bool, seasonal: Any) -> dict[Any, Outlook]:
+    """Each region's outlook. They share a season if `seasonal`, and their growth if `pool`."""
+    season = learn_season(standings.values()) if seasonal else None
+    alone = {name: Outlook(own.weeks, season) for name, own in standings.items()}
+    # A region whose reports have stopped says nothing about this week.
+    usual_day = np.median([own.day for own in standings.values()])
+    current = {name: own for name, own in standings.items() if own.day > usual_day - 7}
+    if not pool or len(current) < 2:
+        return alone
+    table = pd.DataFrame([_own_inputs(own) for own in current.values()])
+    values = table[list(_SHARED)].to_numpy()
+    trimmed = values.clip(*np.quantile(values, [0.1, 0.9], axis=0))
+    common = np.average(trimmed, axis=0, weights=1 / (0.02 + 2 * table["few"] ** 2))
+    with_cases = {name for name, own in current.items() if own.weeks[:4].any()}
+    return {
+        name: own._replace(
+            regions=dict(zip(_SHARED, common.tolist(), strict=True)),
+            pooling=(len(current) - 1) / (len(current) + 1),
+            cannot_end=bool(with_cases - {name}),
+        )
+        for name, own in alone.items()
+    }
 
 
-def _spread_of_growth(counts: pd.Series) -> tuple[float, float] | None:
-    """The mean and variance of the growth rate from fortnight to fortnight, if there are enough."""
-    fortnights = 14 * counts.rolling(14, min_periods=7).mean() + 1
-    growths = (np.log(fortnights).diff(14) / 14).dropna()
-    if len(growths) < 21:
-        return None
-    chance = (1 / fortnights + 1 / fortnights.shift(14))[growths.index] / 14**2
-    weights = 1 / (chance + 0.01**2)
-    mean = np.average(growths, weights=weights)
-    # Low counts can hide a change in growth, so one standard error is added.
-    hidden = np.average(chance, weights=weights) * np.sqrt(2 * 14 / len(growths))
-    variance = max(np.average((growths - mean) ** 2 - chance, weights=weights), 0)
-    return mean, variance + min(hidden, USUAL_VOLATILITY**2)
+def inputs_of(standing: Standing, outlook: Outlook) -> dict[str, float]:
+    """All that the learned model is told of a stream, whose standing may lack its older weeks."""
+    standing = standing._replace(weeks=np.r_[standing.weeks, outlook.weeks[len(standing.weeks) :]])
+    inputs = _own_inputs(standing) | {"pooling": outlook.pooling, "seasonal": bool(outlook.season)}
+    for name in _SHARED:
+        common = (outlook.regions or inputs)[name]
+        inputs[f"regions_{name}"] = outlook.pooling * common
+        inputs[f"regions_lead_in_{name}"] = outlook.pooling * (inputs[name] - common)
+    for blur, horizons in {7: (1, 2, 3, 4), 21: (4, 8, 14, 24, 32)}.items():
+        for weeks in horizons:
+            change = outlook.season.change(standing.day, weeks, blur) if outlook.season else 0
+            inputs[f"season_{weeks}_blurred_{blur}"] = change
+    return inputs
+
+
+def _own_inputs(standing: Standing) -> dict[str, float]:
+    level, trend, year = standing.level, standing.trend, standing.weeks[:52]
+    logs, growth = standing.logged(year), 7 * trend.growth
+    # A series of under four weeks is taken to have grown as it does today.
+    changes = np.r_[-np.diff(logs[:27]), [growth] * max(4 - len(logs), 0)]
+    established = np.clip((len(year) - _NEW) / (_ESTABLISHED - _NEW), 0, 1)
+    return {
+        "growth": growth,
+        "rise": max(growth, 0),
+        "direction": np.tanh(growth / 0.2),
+        "last_week": logs[0] - level,
+        "last_as_reported": standing.logged(standing.reported) - level,
+        **{f"change_{k + 1}": changes[k] for k in range(3)},
+        "recent_high": logs[:8].max() - level,
+        "level_over_mean": established * (level - standing.logged(year.mean())),
+        "level_over_median": established * (level - np.median(logs)),
+        "level_over_high": established * (level - logs.max()),
+        "size": min(level, 8),
+        "few": np.exp(-level / 2),
+        "growth_sd": np.log(trend.growth_sd),
+        "noise": np.log(trend.noise + 0.01),
+        "jumped": trend.jumped,
+        "volatility": np.log(changes.std() + 0.02),
+        "roughness": np.log(np.abs(np.diff(changes[:12])).mean() + 0.02),
+        "persistence": changes[1:] @ changes[:-1] / (changes @ changes + 0.01),
+        "daily": standing.spacing < 4,
+        "monthly": standing.spacing > 10,
+        "stock": not standing.kind.summed,
+        "missing": standing.missing,
+        "missing_sd": standing.missing_sd,
+        "generation": np.log(max(standing.generation, 4)),
+    }

@@ -1,4 +1,4 @@
-"""The time of year: how high a series usually is on each date, and how fast it usually grows."""
+"""The time of year: how a series grew in the same weeks of earlier years."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sirlib.toolkit import day_numbers
 from sirwatch.findings import Doubt
+from sirwatch.forecasting.standing import Standing
 
 YEAR = 365
 NO_SEASON = Doubt(
@@ -15,51 +15,33 @@ NO_SEASON = Doubt(
     "earlier year.",
     "no_season",
 )
-_LEVEL_DAYS, _GROWTH_DAYS = 21, 7  # the sd of the window in which dates count as alike
 _RECENT_DAYS = 120  # these belong to the present wave, and say nothing of earlier years
 
 
 class Season(NamedTuple):
-    """For each day of a year, the log of the usual level over the mean, and the usual growth."""
+    """The `growth` of the logarithm in the weeks that ended on these `days` of earlier years."""
 
-    level: np.ndarray
+    days: np.ndarray
     growth: np.ndarray
 
-    def from_day(self, day: int) -> "Season":
-        """With the year beginning on a day number."""
-        return Season(*np.roll(self, -_day_of_year(np.array(day)), axis=1))
+    def change(self, day: int, weeks: int, blur: float) -> float:
+        """The usual growth over some weeks from a day, if seasons shift by `blur` days."""
+        ends = day + 7 * np.arange(1, weeks + 1)
+        apart = (ends[:, None] - self.days + 182.625) % 365.25 - 182.625
+        nearby = np.exp(-0.5 * (apart / blur) ** 2)
+        return float(np.sum(nearby @ self.growth / np.maximum(nearby.sum(axis=1), 1)))
 
 
-def learn_season(histories: Iterable[pd.Series]) -> Season | None:
-    """The season of some series of daily rates, each of which counts alike whatever its size.
-
-    It is None if the earlier years do not cover the coming four weeks.
-    """
-    table = pd.DataFrame(dict(enumerate(histories)))
-    if not isinstance(table.index, pd.DatetimeIndex):
+def learn_season(standings: Iterable[Standing]) -> Season | None:
+    """That of some series, of which each counts alike. None if no year has the next four weeks."""
+    growths = []
+    for each in standings:
+        # The small addition keeps a few cases in a quiet season from passing for a steep rise.
+        logs = np.log(each.weeks / (each.weeks.mean() + 1e-300) + 0.03)
+        growths.append(pd.Series(-np.diff(logs), each.day - 7 * np.arange(len(logs) - 1)))
+    usual = pd.concat(growths).groupby(level=0).mean()
+    today = usual.index.max()
+    usual = usual[usual.index <= today - _RECENT_DAYS]
+    if not (usual.index <= today + 7 - YEAR).any():
         return None
-    weekly = table.asfreq("D").rolling(7, center=True, min_periods=4).mean()
-    relative = weekly / weekly.mean()
-    # The small addition keeps a few cases in a quiet season from passing for a steep rise.
-    logs = np.log(relative + 0.03)
-    growths = (logs.shift(-4) - logs.shift(3)) / 7
-    days = day_numbers(weekly.index)
-    earlier = days <= days[-1] - _RECENT_DAYS
-    level, covered = _by_day_of_year(relative[earlier].mean(axis=1), _LEVEL_DAYS, otherwise=1)
-    if covered[_day_of_year(days[-1] + np.arange(28))].min() < 0.5:
-        return None
-    growth, _ = _by_day_of_year(growths[earlier].mean(axis=1), _GROWTH_DAYS, otherwise=0)
-    return Season(np.log(level + 0.03), growth)
-
-
-def _day_of_year(days: np.ndarray) -> np.ndarray:
-    return (days % 365.25 * YEAR / 365.25).astype(int)
-
-
-def _by_day_of_year(series: pd.Series, width: float, otherwise: float) -> tuple[np.ndarray, ...]:
-    """The mean around each day of the year, and the share of those days that have data."""
-    daily = series.groupby(_day_of_year(day_numbers(series.index))).mean().reindex(range(YEAR))
-    apart = (np.arange(YEAR)[:, None] - np.arange(YEAR) + YEAR // 2) % YEAR - YEAR // 2
-    nearby = np.exp(-0.5 * (apart / width) ** 2) / (width * np.sqrt(2 * np.pi))
-    covered, totals = nearby @ daily.notna().to_numpy(), nearby @ daily.fillna(0).to_numpy()
-    return np.where(covered > 0.1, totals / np.maximum(covered, 0.1), otherwise), covered
+    return Season(usual.index.to_numpy(), usual.to_numpy())

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from sirlib.toolkit import day_numbers
 from sirwatch.mishaps.priors import JUMP_SD, Fate, for_kind
 from sirwatch.mishaps.weighing import Hypotheses, Weighed, weigh
 from sirwatch.record import Reading, Record, Trend
@@ -17,7 +16,6 @@ _NEGLIGIBLE_ODDS = 0.1  # that a report is wrong. Below them it is taken as it s
 _MOST_NOISE = 100
 _NEAR = 3  # reports
 _UNLIKELY = 0.2  # a chance of a jump or a step at which none is allowed for
-_SURGE_WITHIN = 14  # days
 
 
 def explained(record: Record, trusted: bool = False, latest: int | None = None) -> Record:
@@ -40,14 +38,11 @@ def readings_of(record: Record, reports: pd.DataFrame, weighed: Weighed) -> list
         table = _table(weighed, chances, reports["value"].to_numpy(), record.kind.counted).set_axis(
             reports.index
         )
-        days = day_numbers(reports.index)
-        jumped = table["jump"][days > days[-1] - _SURGE_WITHIN].sum() > 0.5
         readings.append(
             Reading(
                 chance=float(chances.sum() / np.sum(groups)),
                 table=table.reindex(record.reports.index, fill_value=0.0).round(6),
                 trend=_trend(weighed.last, chances, reports["days"].iloc[-1], record.kind.counted),
-                surging=bool(jumped and chances @ weighed.last.means[:, 1] > 0),
             )
         )
     return readings

@@ -9,9 +9,9 @@ from paper.download import source
 import sirwatch
 from trials.accuracy import band, fit_to
 
-_ITALY = "dpc-covid19-ita-andamento-nazionale.csv"
+ITALY = "dpc-covid19-ita-andamento-nazionale.csv"
 _UNITS = "cases_by_status_and_phu.csv"
-_AUSTRIA = "austria_CovidFaelle_Timeline.csv"
+AUSTRIA = "austria_CovidFaelle_Timeline.csv"
 _WORLD = "time_series_covid19_confirmed_global.csv"
 # Populations in 2020, in millions. Only their rough size matters.
 _COUNTRIES = {
@@ -47,7 +47,7 @@ def examples() -> dict[str, Series]:
             _read(_UNITS, "ACTIVE_CASES", where={"PHU_NAME": "TORONTO"}), 2.8e6, "active"
         ),
         "Kärnten, new": Series(
-            _read(_AUSTRIA, "AnzahlFaelle", where={"Bundesland": "Kärnten"}), 562_089, "new"
+            _read(AUSTRIA, "AnzahlFaelle", where={"Bundesland": "Kärnten"}), 562_089, "new"
         ),
         "Spain, cumulative": Series(
             _read(_WORLD, None, where={"Country/Region": "Spain"}), 47e6, "cumulative"
@@ -71,10 +71,8 @@ def tuning(italy_until: str = "2021-02-22") -> dict[str, Series]:
     """The series on which the default model was chosen: a year of Ontario and of Italy."""
     return {
         "Ontario, active": Series(ontario.active_cases(), ontario.POPULATION, "active"),
-        "Italy, active": Series(
-            _read(_ITALY, "totale_positivi", end=italy_until), 59.6e6, "active"
-        ),
-        "Italy, new": Series(_read(_ITALY, "nuovi_positivi", end=italy_until), 59.6e6, "new"),
+        "Italy, active": Series(_read(ITALY, "totale_positivi", end=italy_until), 59.6e6, "active"),
+        "Italy, new": Series(_read(ITALY, "nuovi_positivi", end=italy_until), 59.6e6, "new"),
     }
 
 
@@ -87,7 +85,7 @@ def held_out() -> dict[tuple[str, str], Series]:
         chosen["Health units", name.title()] = Series(units[name], ontario.POPULATION, "active")
     window = {"start": "2020-03-10", "end": "2021-03-09"}
     cases, people = (
-        _groups(_AUSTRIA, column, "Bundesland", **window)
+        _groups(AUSTRIA, column, "Bundesland", **window)
         for column in ("AnzahlFaelle", "AnzEinwohner")
     )
     for name in list(cases)[3:9:2]:  # states 4, 6 and 8

@@ -13,6 +13,7 @@ _HUBS = {
     "US COVID-19 admissions": ("uscovid", "covid"),
 }
 _ITALY = "dpc-covid19-ita-andamento-nazionale.csv"
+ACTIVE_CASES = "Ontario's active cases"
 _LEAST_CASES = 3000  # of a country in 2020, or a health unit's highest count times 30
 
 
@@ -36,12 +37,12 @@ def counted() -> list[Place]:
 
 
 def not_counted() -> list[Place]:
-    return [*_new_cases()[1::2], *_active_cases(), *_beds()]
+    return [*_new_cases()[1::2], *active_cases(), *beds()]
 
 
 @cache
 def _new_cases() -> list[Place]:
-    return [*_hubs(), *_world()]
+    return [*_hubs(), *world()]
 
 
 def _hubs() -> Iterator[Place]:
@@ -55,7 +56,7 @@ def _hubs() -> Iterator[Place]:
             yield Place(title, str(name), final, options, vintages)
 
 
-def _world() -> Iterator[Place]:
+def world() -> Iterator[Place]:
     rows = _table("time_series_covid19_confirmed_global.csv").set_index("Country/Region")
     totals = rows.filter(regex=r"^\d").groupby(level=0).sum().T
     totals.index = pd.to_datetime(totals.index, format="%m/%d/%y")
@@ -63,15 +64,15 @@ def _world() -> Iterator[Place]:
         yield Place("the world's cases in 2020", name, totals[name].diff()[1:], _covid("new", 1e9))
 
 
-def _active_cases() -> Iterator[Place]:
+def active_cases() -> Iterator[Place]:
     rows = _table("cases_by_status_and_phu.csv", "FILE_DATE")
     for name, own in rows.groupby("PHU_NAME"):
         active = own.groupby("FILE_DATE")["ACTIVE_CASES"].last()
         if active.max() > _LEAST_CASES / 30:
-            yield Place("Ontario's active cases", str(name).title(), active, _covid("active", 1e7))
+            yield Place(ACTIVE_CASES, str(name).title(), active, _covid("active", 1e7))
 
 
-def _beds() -> Iterator[Place]:
+def beds() -> Iterator[Place]:
     ontario = _table("covidtesting.csv", "Reported Date").set_index("Reported Date")
     italy = _table(_ITALY, "data").set_index("data").rename(pd.Timestamp.normalize)
     for name, beds, role, people in [

@@ -1,0 +1,159 @@
+"""Trains the model of future growth, by the pinball loss of its quantiles."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import autograd
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+from autograd.misc.optimizers import adam
+from scipy.special import ndtr, ndtri
+
+from sirwatch.forecasting.learned import CAUSES, HORIZONS, Learned, errors_at
+from sirwatch.forecasting.outlook import inputs_of, outlooks_of
+from trials.histories import Example
+
+_TERMS = ("growth", "rise", "direction", "last_week", "last_as_reported", "recent_high", "few")
+_TERMS += ("change_1", "change_2", "change_3", "missing")
+_CONTEXTS = ("size", "growth_sd", "noise", "jumped", "volatility", "roughness", "persistence")
+_CONTEXTS += ("daily", "monthly", "stock", "missing_sd", "pooling", "seasonal")
+_SPREADS = (*_CONTEXTS, *_TERMS[:5], "few", "change_1", "regions_growth", "season_4_blurred_21")
+_LEVELS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.65, 0.8, 0.9, 0.96, 0.99])
+# Errors grow about like this with the horizon. Dividing by it makes all horizons count alike.
+_SCALES = 0.3 * np.minimum(HORIZONS, 12) ** 0.7
+_RIDGE, _DECAY = 1e-2, 3e-4  # on the slopes that contexts change, and on the spread's network
+_HIDDEN, _FOLDS, _BATCH = 12, 4, 512
+_RARE = 0.001  # the share of an input's values at either end that lies outside its range
+
+
+def table_of(examples: Sequence[Example]) -> pd.DataFrame:
+    """A row for each example, with and without its season and the other regions.
+
+    The columns are grouped: `about` the example, its `inputs`, and its `changes` by horizon.
+    """
+
+    def round_of(each: Example) -> tuple[Any, ...]:
+        return each.source, each.every, each.origin
+
+    rows = [
+        row
+        for _, same in groupby(sorted(examples, key=round_of), round_of)
+        for row in _rows(list(same))
+    ]
+    about, inputs, changes = map(list, zip(*rows, strict=True))
+    parts = {"about": pd.DataFrame(about), "inputs": pd.DataFrame(inputs, dtype=float)}
+    return pd.concat(parts | {"changes": pd.DataFrame(changes, columns=HORIZONS)}, axis=1)
+
+
+def _rows(examples: list[Example]) -> Iterator[tuple[Any, ...]]:
+    """Those of one source's places at one origin. A place alone has only its own season."""
+    standings, first = {each.place: each.standing for each in examples}, examples[0]
+    variants = []
+    for seasonal in {False, first.seasonal}:
+        alone = [outlooks_of({name: own}, False, seasonal) for name, own in standings.items()]
+        variants.append({name: own for each in alone for name, own in each.items()})
+        if first.pooled and first.every == 1:
+            variants.append(outlooks_of(standings, True, seasonal))
+    for each in examples:
+        about = {name: getattr(each, name) for name in ("source", "place", "every", "origin")}
+        about |= {"level": each.standing.level, "share": 1 / len(variants)}
+        changes = each.standing.logged(each.later[HORIZONS - 1]) - each.standing.level
+        for outlooks in variants:
+            yield about, inputs_of(each.standing, outlooks[each.place]), changes
+
+
+def known_before(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
+    """Without the outcomes of that date and later."""
+    table = table[table["about", "origin"] + pd.Timedelta(weeks=1) < date].copy()
+    for weeks in HORIZONS:
+        is_later = table["about", "origin"] + pd.Timedelta(weeks=int(weeks)) >= date
+        table["changes", weeks] = table["changes", weeks].mask(is_later)
+    return table
+
+
+def train(table: pd.DataFrame, steps: int) -> Learned:
+    """The spread is learned from the errors of medians that have not seen the same half year."""
+    inputs, changes = table["inputs"].to_numpy(), table["changes"].to_numpy()
+    weights, model = weights_of(table), _untrained(table["inputs"])
+    errors = changes - medians_out_of_fold(model, table, steps)
+    model = model._replace(slopes=_slopes(model, inputs, changes, weights, steps))
+    model = model._replace(layers=_layers(model, inputs, errors, weights, steps))
+    return model._replace(correlation=_correlation(errors, model.shape(inputs)))
+
+
+def weights_of(table: pd.DataFrame) -> np.ndarray:
+    """A source counts as the root of its number of examples, since its places go together."""
+    about = table["about"]
+    sizes = about.groupby(["source", "every"])["share"].transform("sum")
+    return (about["share"] / np.sqrt(sizes * np.where(about["every"] > 1, 9, 1))).to_numpy()
+
+
+def medians_out_of_fold(model: Learned, table: pd.DataFrame, steps: int) -> np.ndarray:
+    inputs, changes = table["inputs"].to_numpy(), table["changes"].to_numpy()
+    origins, medians = table["about", "origin"].dt, np.empty_like(changes)
+    folds = ((12 * origins.year + origins.month - 4) // 6 % _FOLDS).to_numpy()  # winters are whole
+    for fold in np.unique(folds):
+        slopes = _slopes(model, inputs, changes, weights_of(table) * (folds != fold), steps)
+        medians[folds == fold] = np.tensordot(model.products(inputs[folds == fold]), slopes, 2)
+    return medians
+
+
+def _untrained(inputs: pd.DataFrame) -> Learned:
+    names = list(inputs)
+    terms = [*_TERMS, *(name for name in names if name.startswith(CAUSES))]
+    places = ([names.index(name) for name in each] for each in (terms, _CONTEXTS, _SPREADS))
+    sd = inputs.std().where(inputs.std() > 1e-6, 1)
+    ranges = inputs.quantile([_RARE, 1 - _RARE]).to_numpy()
+    return Learned(names, *places, inputs.mean().to_numpy(), sd.to_numpy(), *ranges)
+
+
+def _slopes(
+    model: Learned, inputs: np.ndarray, changes: np.ndarray, weights: np.ndarray, steps: int
+) -> np.ndarray:
+    def loss(slopes: Any, rows: np.ndarray) -> Any:
+        wanted = changes[rows] / _SCALES
+        errors = anp.tensordot(model.products(inputs[rows]), slopes, 2) - np.nan_to_num(wanted)
+        ridge = _RIDGE * (anp.sum(slopes[:, 1:] ** 2) + 0.03 * anp.sum(slopes[:, 0] ** 2))
+        return anp.sum(anp.abs(errors) * np.isfinite(wanted)) / len(rows) + 10 * ridge
+
+    start = np.zeros((len(model.terms), 1 + len(model.contexts), len(HORIZONS)))
+    return _minimised(loss, start, weights, steps) * _SCALES
+
+
+def _layers(
+    model: Learned, inputs: np.ndarray, errors: np.ndarray, weights: np.ndarray, steps: int
+) -> list[np.ndarray]:
+    def loss(layers: Any, rows: np.ndarray) -> Any:
+        shape = model._replace(layers=layers).shape(inputs[rows], anp)
+        quantiles = errors_at(ndtri(_LEVELS)[:, None, None], *shape, anp)
+        over = (quantiles - np.nan_to_num(errors[rows])) * np.isfinite(errors[rows]) / _SCALES
+        pinball = anp.mean(over * ((over > 0) - _LEVELS[:, None, None]))
+        return pinball + _DECAY * (anp.sum(layers[0] ** 2) + anp.mean(layers[2] ** 2) * _HIDDEN)
+
+    first = 0.2 * np.random.default_rng(0).standard_normal((len(model.spreads), _HIDDEN))
+    usual = np.log(np.r_[_SCALES, _SCALES, np.full(len(HORIZONS), 0.6)])
+    start = [first, np.zeros(_HIDDEN), np.zeros((_HIDDEN, len(usual))), usual]
+    return _minimised(loss, start, weights, steps)
+
+
+def _minimised(loss: Callable[..., Any], start: Any, weights: np.ndarray, steps: int) -> Any:
+    """By Adam with ever shorter steps, on batches of rows that are drawn by their weights."""
+    rng, gradient = np.random.default_rng(0), autograd.grad(loss)
+    for size in (1e-2, 3e-3, 1e-3, 2e-4):
+        batches = rng.choice(len(weights), (steps // 4, _BATCH), p=weights / weights.sum())
+        start = adam(
+            lambda at, k, batches=batches: gradient(at, batches[k]),
+            start,
+            num_iters=len(batches),
+            step_size=size,
+        )
+    return start
+
+
+def _correlation(errors: np.ndarray, shape: tuple[np.ndarray, ...]) -> np.ndarray:
+    below, above, tail = shape
+    scores = np.arcsinh(errors / np.where(errors < 0, below, above) * tail) / tail
+    scores = ndtri(ndtr(scores).clip(0.001, 0.999))
+    return np.corrcoef(scores[np.isfinite(scores).all(axis=1)].T)
