@@ -6,6 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - autograd>=1.8
   - distributed>=2025.1
   - dvc>=3.67
   - h5netcdf>=1.4

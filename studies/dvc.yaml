@@ -426,12 +426,18 @@ stages:
       - studies/trials/cori.py
       - studies/trials/forecasting.py
       - studies/trials/grid_filter.py
+      - studies/trials/histories.py
+      - studies/trials/hubs.py
       - studies/trials/parallel.py
+      - studies/trials/places.py
       - studies/trials/renewal.py
-      - studies/trials/tuning.py
+      - studies/trials/training.py
       - data/raw/covidtesting.csv
       - data/raw/dpc-covid19-ita-andamento-nazionale.csv
       - data/raw/cdc_ILINet.csv
+      - data/raw/cases_by_status_and_phu.csv
+      - data/raw/austria_CovidFaelle_Timeline.csv
+      - data/raw/time_series_covid19_confirmed_global.csv
       - data/raw/hubs/flusight/series.csv.gz
       - data/raw/hubs/flusight/truth.csv
       - data/raw/hubs/flusight/scores.csv.gz
@@ -447,6 +453,7 @@ stages:
     params: [ontario]
     outs:
       - sirwatch/tuned.json: {cache: false, persist: true}
+      - studies/earlier_models.json: {cache: false, persist: true}
       - studies/rendered/tuning.md: *tracked
       - figures/tables/studies/tuning.csv: *tracked
       - figures/tables/studies/tuning.md: *tracked
@@ -472,6 +479,7 @@ stages:
   forecasts:
     wdir: ..
     cmd: cd notebooks && python -m paper.run forecasts
+    meta: {slow: true}
     deps:
       - studies/forecasts.py
       - sirlib
@@ -482,9 +490,10 @@ stages:
       - studies/trials/cori.py
       - studies/trials/forecasting.py
       - studies/trials/grid_filter.py
+      - studies/trials/hubs.py
       - studies/trials/parallel.py
       - studies/trials/renewal.py
-      - studies/trials/tuning.py
+      - studies/earlier_models.json
       - data/raw/covidtesting.csv
       - data/raw/dpc-covid19-ita-andamento-nazionale.csv
       - data/raw/cdc_ILINet.csv
@@ -511,6 +520,10 @@ stages:
       - figures/tables/studies/forecast_hubs.md: *tracked
       - figures/tables/studies/forecast_phases.csv: *tracked
       - figures/tables/studies/forecast_phases.md: *tracked
+      - figures/tables/studies/forecast_chances.csv: *tracked
+      - figures/tables/studies/forecast_chances.md: *tracked
+      - figures/tables/studies/forecast_peaks.csv: *tracked
+      - figures/tables/studies/forecast_peaks.md: *tracked
       - figures/tables/studies/forecast_held_out.csv: *tracked
       - figures/tables/studies/forecast_held_out.md: *tracked
       - figures/tables/studies/forecast_scores.csv: *tracked

@@ -11,86 +11,71 @@
 # ---
 
 # %% [markdown]
-# # Tuning the forecasts
+# # Learning what comes next
 #
 # ```sh
 # # To run this with other values, from the repository's root:
 # jupytext --to ipynb -o - studies/tuning.py |
-#   papermill --cwd studies -p pairs 20 - scratch/tuning.ipynb
+#   papermill --cwd studies -p share 0.1 - scratch/tuning.ipynb
 # ```
 #
-# A forecast mixes futures in which today's growth goes on, fades or turns. This notebook fits the
-# constants of that mixture, and writes `sirwatch/tuned.json`, which the package reads. It also fits
-# them with each source of data left out in turn. Those are the constants that the study of
-# forecasts scores, each on the source that it has not seen.
+# What course does a series take from where it stands today? This notebook learns that from every
+# real series that the studies have, and writes `sirwatch/tuned.json`, which the package reads. It
+# also trains the models that the study of forecasts scores. Each of those has seen no outcome from
+# the dates on which it is scored.
 
 # %% tags=["parameters"]
-pairs = 260
-every_origin = 21
-samples = 128
-paths = 200
+share = 1
+steps = 4000
 
 # %%
 import json
 
-import pandas as pd
 from paper.output import say
 from paper.paths import output_root, prepared
 from paper.tables import save_table
-from trials import forecasting, tuning
+from trials import forecasting, histories, training
 from trials.parallel import repeat
 
-from sirwatch.forecasting.policy import Policy
-
 # %% [markdown]
-# ## The fits
+# ## The examples
 #
-# There are `pairs` (origin, location) pairs from each of three hubs, with the data as they stood.
-# Single series from Ontario, Italy and ten US influenza seasons have an origin every `every_origin`
-# days. A fit does not depend on the policy, so the fits are kept in `data/cache/` until the code
-# changes.
+# An example is one series on one Saturday, with its next 32 weeks. On a hub's forecast dates the
+# series is as it stood then. Some series also come added up to weekly or four-weekly reports. Each
+# example is shown to the model with and without its season and the other regions, where it has
+# them. The 17 series of 2020 on which the forecasts are scored are left out.
 
 # %%
-trials = forecasting.gather(pairs, every_origin, samples)
-each = repeat(tuning.StandIn.of, [(trial, paths) for trial in trials])
-sources = tuning.by_source(trials, each)
-
-# %% [markdown]
-# ## The constants
-#
-# The score is the weighted interval score 1 to 4 weeks ahead, on the log scale and, with less
-# weight, on the natural scale. Each source counts relative to its own score, so that large counts
-# and wild epidemics do not decide alone.
-
-# %%
-folds = [sources] + [{key: sources[key] for key in sources if key != name} for name in sources]
-tuned, *others = repeat(tuning.tune, [(fold,) for fold in folds])
-left_out = dict(zip(sources, others, strict=True))
-record = {
-    "tuned_on": {name: len(source.size) for name, source in sources.items()},
-    "constants": tuned._asdict(),
-    "left_out": {name: policy._asdict() for name, policy in left_out.items()},
-    "examples": tuning.examples(tuned),
-}
-target = prepared(output_root() / "sirwatch" / "tuned.json")
-target.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8", newline="\n")
-
-# %% [markdown]
-# A constant has to pay on data that it was not tuned on. The last column is the rise, in percent,
-# of the left-out score when that constant is switched off and the others stay as they are.
-
-# %%
-folded = pd.DataFrame(others, columns=Policy._fields)
-table = pd.DataFrame({"tuned": tuned._asdict(), "lowest fold": folded.min()})
-table["highest fold"] = folded.max()
-table["worse without, %"] = pd.Series(tuning.losses_without(sources, left_out)).round(1)
-save_table(table.rename_axis("constant"), "studies/tuning")
-
-# %%
-idle = table.index[table["worse without, %"] <= 0]
-say(
-    f"The constants rest on {len(trials)} fits.",
-    f"These do not pay, and should be deleted: {', '.join(idle)}."
-    if len(idle)
-    else "Every one of them improves the left-out score.",
+table = training.table_of(histories.examples(share))
+about = table["about"].assign(weight=training.weights_of(table))
+sources = about.groupby("source").agg(
+    series=("place", "nunique"),
+    first=("origin", "min"),
+    last=("origin", "max"),
+    examples=("share", lambda shares: round(shares.sum())),
+    weight=("weight", lambda weights: round(weights.sum() / about["weight"].sum(), 2)),
 )
+save_table(sources.astype({"first": str, "last": str}), "studies/tuning")
+
+# %% [markdown]
+# ## The models
+
+# %%
+dates = sorted(set(forecasting.LATER.values()))
+tables = [table, *(training.known_before(table, date) for date in dates)]
+whole, *earlier = repeat(training.train, [(each, steps) for each in tables])
+files = {
+    "sirwatch/tuned.json": training.as_plain(whole) | {"check": training.check_values(whole)},
+    forecasting.EARLIER_MODELS: {
+        f"{date:%F}": training.as_plain(model) for date, model in zip(dates, earlier, strict=True)
+    },
+}
+for name, content in files.items():
+    text = json.dumps(content, separators=(",", ":")) + "\n"
+    prepared(output_root() / name).write_text(text, encoding="utf-8", newline="\n")
+
+# %%
+say(f"""
+The model has {whole.slopes.size + sum(each.size for each in whole.layers):,} numbers, which rest on
+{sources["examples"].sum():,} examples from {sources["series"].sum()} series.
+""")

@@ -11,8 +11,10 @@ import pandas as pd
 from autograd.misc.optimizers import adam
 from scipy.special import ndtr, ndtri
 
-from sirwatch.forecasting.learned import CAUSES, HORIZONS, Learned, errors_at
+from sirwatch.forecasting.learned import CAUSES, HORIZONS, Course, Learned, errors_at
 from sirwatch.forecasting.outlook import inputs_of, outlooks_of
+from sirwatch.forecasting.standing import Standing
+from sirwatch.record import Kind, Trend
 from trials.histories import Example
 
 _TERMS = ("growth", "rise", "direction", "last_week", "last_as_reported", "recent_high", "few")
@@ -81,6 +83,27 @@ def train(table: pd.DataFrame, steps: int) -> Learned:
     model = model._replace(slopes=_slopes(model, inputs, changes, weights, steps))
     model = model._replace(layers=_layers(model, inputs, errors, weights, steps))
     return model._replace(correlation=_correlation(errors, model.shape(inputs)))
+
+
+def as_plain(model: Learned) -> dict[str, Any]:
+    """For JSON, with no more digits than matter."""
+
+    def plain(values: Any) -> Any:
+        if isinstance(values, np.ndarray):
+            return values.round(4).tolist()
+        return list(map(plain, values)) if isinstance(values, list) else values
+
+    return {name: plain(values) for name, values in model._asdict().items()}
+
+
+def check_values(model: Learned) -> list[float]:
+    """What a model makes of an invented series. They change if the meaning of an input does."""
+    weeks = 30 * np.exp(np.sin(np.arange(120) / 8 + 2.5) + np.cos(np.arange(120) * 2) / 9)
+    trend = Trend(rate=60, growth=0.02, growth_sd=0.01, noise=0.1, jumped=0.1)
+    own = Standing(Kind.NEW, 20_000, weeks, 55, trend, 7, 0.05, 0.02, 3.2)
+    other = own._replace(weeks=weeks[2:], trend=trend._replace(growth=0))
+    course = Course.of(own, outlooks_of({"own": own, "other": other}, True, True)["own"], model)
+    return np.round([course.median, course.below, course.above], 3).ravel().tolist()
 
 
 def weights_of(table: pd.DataFrame) -> np.ndarray:

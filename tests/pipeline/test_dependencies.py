@@ -35,7 +35,8 @@ def code_used_by(path, found):
 def test_a_stage_lists_exactly_the_code_that_it_imports(name):
     notebook = run.locate(STAGES[name]["cmd"].split()[-1])
     own = {notebook.relative_to(paths.ROOT).as_posix(), "sirlib", "notebooks/paper"}
-    listed = {path for path in STAGES[name]["deps"] if not path.startswith("data/")}
+    inputs = ("data/", "studies/earlier_models.json")
+    listed = {path for path in STAGES[name]["deps"] if not path.startswith(inputs)}
     if name == "tuning":  # it writes into sirwatch, so it lists the rest of that piece by piece
         rest = {f"sirwatch/{path.name}" for path in (paths.ROOT / "sirwatch").glob("[!.]*")}
         listed ^= rest - {"sirwatch/tuned.json", "sirwatch/__pycache__"} | {"sirwatch"}

@@ -3,7 +3,6 @@
 import pytest
 from paper import params, paths, run
 
-FEW_TRIALS = {"pairs": 1, "every_origin": 7000, "samples": 100}
 SMALL = {
     "smoother": {"samples": 200},
     "identifiability": {
@@ -39,8 +38,8 @@ SMALL = {
     "nowcast": {"every": 200, "paths": 50, "fitted_days": 1, "samples": 100},
     "mishaps": {"rounds": 1, "every": 60},
     "gauntlet": {"cuts": 12, "samples": 100},
-    "tuning": {**FEW_TRIALS, "paths": 50},
-    "forecasts": {**FEW_TRIALS, "every": 400, "paths": 100, "held_out_series": 1},
+    "tuning": {"share": 1 / 253, "steps": 8},
+    "forecasts": {"one_in": 100, "samples": 100, "every": 400, "paths": 100, "held_out_series": 1},
     "your_own_model": {"samples": 300, "with_ontario": False},
     "evidence": {"samples": 200, "simulations": 1},
 }
@@ -78,6 +77,7 @@ def test_a_study_writes_its_declared_outputs(stage, output, published):
         *output.glob("figures/**/*.*"),
         *output.glob("*/rendered/*"),
         *output.glob("sirwatch/**/*.json"),
+        *output.glob("studies/*.json"),
     ]
     written = {path.relative_to(output).as_posix() for path in files if path.suffix != ".pdf"}
     assert written == {next(iter(entry)) for entry in stage["outs"]}
