@@ -180,12 +180,12 @@ def backtest(
             if isinstance(draws, str):
                 failures[origin] = draws
                 continue
-            for (name, (own, series)), drawn in zip(streams.items(), draws, strict=True):
-                past = _past_weeks(series, own, origin)
+            for (name, (held, series)), drawn in zip(streams.items(), draws, strict=True):
+                past = _past_weeks(series, held, origin)
                 past = past.where(past.isna(), drawn.nowcast.reindex(past.index).fillna(past))
-                quantiles |= _scored(name, own, outcomes[name], past, drawn.weeks, seed)
+                quantiles |= _scored(name, held, outcomes[name], past, drawn.weeks, seed)
                 limits = np.atleast_1d((thresholds or {}).get(name, []))
-                chances += _chance_rows(name, own, outcomes[name], origin, drawn.highest, limits)
+                chances += _chance_rows(name, held, outcomes[name], origin, drawn.highest, limits)
     failures = dict(sorted(failures.items()))
     if failures:
         cause = next(iter(failures.values()))
@@ -339,7 +339,9 @@ def _by_origin(origins: Any, outcome: Files | Exception) -> Iterator[tuple[pd.Ti
             failures.get(label(origin))
             or [
                 _Drawn(
-                    *each[:, len(past) :], pd.Series(np.median(each[0, : len(past)], axis=1), past)
+                    weeks=each[0, len(past) :],
+                    highest=each[1, len(past) :],
+                    nowcast=pd.Series(np.median(each[0, : len(past)], axis=1), past),
                 )
                 for each in draws[label(origin)]
             ],

@@ -76,7 +76,7 @@ class Learned(NamedTuple):
 
 def errors_at(scores: Any, below: Any, above: Any, tail: Any, xp: Any = np) -> Any:
     """The distances from the median that go with some normal scores."""
-    return xp.where(scores < 0, below, above) * xp.sinh(tail * scores) / tail
+    return (below + (scores > 0) * (above - below)) * xp.sinh(tail * scores) / tail
 
 
 class Course(NamedTuple):
@@ -113,6 +113,7 @@ class Course(NamedTuple):
         parts = np.einsum("tc,tch->th", model.products(inputs)[0], model.slopes)
         terms = np.array(model.names)[model.terms]
         pushes = {name: parts[np.char.startswith(terms, name)].sum(axis=0) for name in CAUSES}
+        below, above, tail = (each[0] for each in model.shape(inputs))
         year = outlook.weeks[:52]
         ratio = standing.weeks[0] / (year.mean() + 1e-300)
         facts = {"ratio": ratio, "weeks": len(year), "level": 1 - ratio}
@@ -125,7 +126,9 @@ class Course(NamedTuple):
             outlook.days <= YEAR,
             HORIZONS,
             standing.level + parts.sum(axis=0),
-            *(each[0] for each in model.shape(inputs)),
+            below,
+            above,
+            tail,
             model.correlation,
             {name: each.tolist() for name, each in pushes.items()},
             {name: float(each) for name, each in facts.items()},
@@ -154,7 +157,7 @@ class Course(NamedTuple):
 
     @classmethod
     def from_plain(cls, parts: Any) -> "Course":
-        return cls(*(np.array(each) if isinstance(each, list) else each for each in parts))
+        return cls._make((np.array(each) if isinstance(each, list) else each for each in parts))
 
 
 def courses_of(

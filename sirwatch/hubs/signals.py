@@ -74,7 +74,7 @@ def find_signals(
     signals, notes = [], []
     for key, group in groups.items():
         series, unit, settings = own.get(key, {}), group[0], dict(options)
-        stream = further[key] if key in own and further[key] else MAIN
+        stream = (further[key] if key in own else None) or MAIN
         if stream != MAIN:
             text = f"The target {unit.name!r} is answered by the stream {stream}."
             notes.append(Finding(text, "own_data", target=unit.name, stream=stream))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -145,7 +145,7 @@ def trials_of_series(name: str, column: str, every: int, samples: int) -> Iterat
             fit = weekly.fit_for_forecast(cases[:origin], options, weekly.FITTED_WEEKS)
             final = cases.diff() if kind == "cumulative" else cases
             outcomes = cases[:origin], final, weeks[origin:]
-            yield Trial(name, column, origin, fit, {FULL: fit.outlook}, *outcomes)
+            yield Trial(name, column, origin, fit, {FULL: cast(Outlook, fit.outlook)}, *outcomes)
 
 
 def _ends(origin: pd.Timestamp) -> pd.DatetimeIndex:

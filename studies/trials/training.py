@@ -17,15 +17,16 @@ from sirwatch.forecasting.standing import Standing
 from sirwatch.record import Kind, Trend
 from trials.histories import Example
 
-_TERMS = ("growth", "rise", "direction", "last_week", "last_as_reported", "recent_high", "few")
-_TERMS += ("change_1", "change_2", "change_3", "missing")
-_CONTEXTS = ("size", "growth_sd", "noise", "jumped", "volatility", "roughness", "persistence")
-_CONTEXTS += ("daily", "monthly", "stock", "missing_sd", "pooling", "seasonal")
+_TERMS = ["growth", "rise", "direction", "last_week", "last_as_reported", "recent_high", "few"]
+_TERMS += ["change_1", "change_2", "change_3", "missing"]
+_CONTEXTS = ["size", "growth_sd", "noise", "jumped", "volatility", "roughness", "persistence"]
+_CONTEXTS += ["daily", "monthly", "stock", "missing_sd", "pooling", "seasonal"]
 _SPREADS = (*_CONTEXTS, *_TERMS[:5], "few", "change_1", "regions_growth", "season_4_blurred_21")
 _LEVELS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.65, 0.8, 0.9, 0.96, 0.99])
 # Errors grow about like this with the horizon. Dividing by it makes all horizons count alike.
 _SCALES = 0.3 * np.minimum(HORIZONS, 12) ** 0.7
-_RIDGE, _DECAY = 1e-2, 3e-4  # on the slopes that contexts change, and on the spread's network
+# Penalties on the slopes that contexts change, on the others, and on the spread's network.
+_RIDGE, _PLAIN_RIDGE, _DECAY = 1, 0.1, 3e-5
 _HIDDEN, _FOLDS, _BATCH = 12, 4, 512
 _RARE = 0.001  # the share of an input's values at either end that lies outside its range
 
@@ -125,11 +126,13 @@ def medians_out_of_fold(model: Learned, table: pd.DataFrame, steps: int) -> np.n
 
 def _untrained(inputs: pd.DataFrame) -> Learned:
     names = list(inputs)
-    terms = [*_TERMS, *(name for name in names if name.startswith(CAUSES))]
-    places = ([names.index(name) for name in each] for each in (terms, _CONTEXTS, _SPREADS))
+    terms = [*_TERMS, *(name for name in names if name.split("_")[0] in CAUSES)]
+    summed, gates, spreads = (
+        [names.index(name) for name in each] for each in (terms, _CONTEXTS, _SPREADS)
+    )
     sd = inputs.std().where(inputs.std() > 1e-6, 1)
     ranges = inputs.quantile([_RARE, 1 - _RARE]).to_numpy()
-    return Learned(names, *places, inputs.mean().to_numpy(), sd.to_numpy(), *ranges)
+    return Learned(names, summed, gates, spreads, inputs.mean().to_numpy(), sd.to_numpy(), *ranges)
 
 
 def _slopes(
@@ -138,8 +141,8 @@ def _slopes(
     def loss(slopes: Any, rows: np.ndarray) -> Any:
         wanted = changes[rows] / _SCALES
         errors = anp.tensordot(model.products(inputs[rows]), slopes, 2) - np.nan_to_num(wanted)
-        ridge = _RIDGE * (anp.sum(slopes[:, 1:] ** 2) + 0.03 * anp.sum(slopes[:, 0] ** 2))
-        return anp.sum(anp.abs(errors) * np.isfinite(wanted)) / len(rows) + 10 * ridge
+        ridge = _RIDGE * anp.sum(slopes[:, 1:] ** 2) + _PLAIN_RIDGE * anp.sum(slopes[:, 0] ** 2)
+        return anp.sum(anp.abs(errors) * np.isfinite(wanted)) / len(rows) + ridge
 
     start = np.zeros((len(model.terms), 1 + len(model.contexts), len(HORIZONS)))
     return _minimised(loss, start, weights, steps) * _SCALES
