@@ -124,6 +124,7 @@ class _Copy:
             for name in process.signs.keys() - self.held:
                 change = process.signs[name] * process.rate / self.model.steps_per_day
                 self.state[name] = self.state[name] + change
+        self.state |= {name: self.state[name].clip(0) for name in self.model.compartments}
         return self.log_infections()
 
     def weeks(self, log_infections: Any, days: int) -> np.ndarray:
