@@ -38,6 +38,11 @@ class Expected(Future):
     first_day: int
     days: int
 
+    def weights(self, start: Moment) -> np.ndarray:
+        """With hardly any cases, the filter's Gaussian holds rates that no path could leave."""
+        rate = np.log(start[str(start.model.transmission)] + 1e-300)
+        return 1.0 * (abs(rate - np.median(rate)) < _WIDEST)
+
     def dynamics(self, start: Moment, rng: np.random.Generator) -> Dynamics:
         copy = _Copy(start, self.course.first_year)
         follows = rng.random(len(copy.first)) < self.course.trust
@@ -91,7 +96,8 @@ class Expected(Future):
         going_on = np.exp(np.outer(growth, np.arange(last_days[0]) + 0.5))
         own = free[:, 0] + np.vecdot(response[:, 0, : last_days[0]], going_on)
         noise = np.median(Moment(start.model, _usual(start), start.state)(stream.noise))
-        wanted, tolerance = course.draw(kept, own, noise, rng)
+        unseen = 1 - 1 / len(start.model.observed)  # the streams of which the course knows nothing
+        wanted, tolerance = course.draw(kept, own, unseen, noise, rng)
         return infections_for(wanted, tolerance, free, response, growth, last_days)
 
 
@@ -102,6 +108,8 @@ class _Copy:
         self.model, self.known, self.state = today.model, _usual(today), dict(today.state or {})
         self.rate = str(today.model.transmission)
         self.first, without = self.state[self.rate], self._now(0)
+        # A flow that only takes a share of another is no infection.
+        without.update({f"new_{name}": today[f"new_{name}"] for name in self.model.compartments})
         flows = self.model.flows.items()
         self.flows = {name: flow for name, flow in flows if np.any(today(flow) > without(flow))}
         self.sources = sorted({ends(name)[0] for name in self.flows} - {""})

@@ -22,7 +22,6 @@ from sirwatch.record import Record
 #: The weeks ahead for which the model speaks.
 HORIZONS = np.array([1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32])
 CAUSES = ("level", "season", "regions")  # the inputs whose names begin so can explain a turn
-_FIT_WEIGHT = 0.5  # of the fitted model's own view of the first week, against the learned one
 
 
 class Learned(NamedTuple):
@@ -69,9 +68,9 @@ class Learned(NamedTuple):
         return below, above, xp.tanh(tail)
 
     def familiarity(self, inputs: np.ndarray) -> np.ndarray:
-        """1 within the training's range, and less the more standard deviations it is outside."""
+        """1 for a sort of series within the training's range, and less the further it is outside."""
         beyond = (inputs - inputs.clip(self.lowest, self.highest)) / self.sd
-        return np.exp(-np.sum(beyond**2, axis=1) / 18)
+        return np.exp(-np.sum(np.delete(beyond, self.terms, axis=1) ** 2, axis=1) / 18)
 
 
 def errors_at(scores: Any, below: Any, above: Any, tail: Any, xp: Any = np) -> Any:
@@ -134,17 +133,18 @@ class Course(NamedTuple):
             {name: float(each) for name, each in facts.items()},
         )
 
-    def draw(self, kept: slice, own: np.ndarray, noise: float, rng: Any) -> tuple[Any, Any]:
+    def draw(self, kept: slice, own: np.ndarray, weight: float, noise: float, rng: Any) -> Any:
         """Each path's expected reports in some of the weeks, in `unit`s, and a miss that is small.
 
         Args:
             own: Each path's first such week by the fitted model. A high one is drawn high.
+            weight: That of the fitted model's median for this week, against the learned one.
             noise: The relative noise of one report. It is left out, with that of counting, because
                 the model's reports will add it.
         """
         own, shape = np.log1p(own), (self.below[kept], self.above[kept], self.tail[kept])
         median, sd = self.median[kept], (shape[0] + shape[1]) / 2
-        median = median + _FIT_WEIGHT * (np.median(own) - median[0])
+        median = median + weight * (np.median(own) - median[0])
         counts = np.expm1(median).clip(0)
         added = (counts + (noise * counts) ** 2 * self.spacing / 7) / ((1 + counts) * sd) ** 2
         sizes, axes = np.linalg.eigh(self.correlation[kept, kept] - np.diag(added.clip(0, 0.8)))
