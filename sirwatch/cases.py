@@ -127,7 +127,7 @@ class CaseFit(AveragedFit):
         if not (self.courses and self.pull):
             return None
         course = self.courses[reading]
-        return course._replace(trust=course.trust * min(self.pull / models.PULL, 1))
+        return replace(course, trust=course.trust * min(self.pull / models.PULL, 1))
 
     def _as_on(self, origin: Any) -> "CaseFit":
         """With the readings, outlook and covariates of an earlier day, if `origin` is one."""

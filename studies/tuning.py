@@ -76,6 +76,6 @@ for name, content in files.items():
 
 # %%
 say(f"""
-The model has {whole.slopes.size + sum(each.size for each in whole.layers):,} numbers, which rest on
+The model has {whole.slopes.size + whole.widths.size:,} numbers, which rest on
 {sources["examples"].sum():,} examples from {sources["series"].sum()} series.
 """)

@@ -77,3 +77,14 @@ def _run(
         onsets[step // STEPS_PER_DAY] += fallen_ill
         left[step // STEPS_PER_DAY] = susceptible
     return onsets, left
+
+
+def counts(means, step=1, seed=0):
+    """Poisson reports that end on 2024-11-02."""
+    dates = pd.date_range(end="2024-11-02", periods=len(means), freq=f"{step}D")
+    return pd.Series(np.random.default_rng(seed).poisson(means), dates, dtype=float)
+
+
+def yearly(days):
+    """Daily rates whose logarithm is a sine, rising fastest on the last day."""
+    return 200 * np.exp(np.sin(2 * np.pi * np.arange(1 - days, 1) / 365.25))

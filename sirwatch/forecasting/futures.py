@@ -96,9 +96,8 @@ class Expected(Future):
         going_on = np.exp(np.outer(growth, np.arange(last_days[0]) + 0.5))
         own = free[:, 0] + np.vecdot(response[:, 0, : last_days[0]], going_on)
         noise = np.median(Moment(start.model, _usual(start), start.state)(stream.noise))
-        unseen = 1 - 1 / len(start.model.observed)  # the streams of which the course knows nothing
-        wanted, tolerance = course.draw(kept, own, unseen, noise, rng)
-        return infections_for(wanted, tolerance, free, response, growth, last_days)
+        wanted = course.draw(kept, own, len(start.model.observed), noise, rng)
+        return infections_for(wanted, course.sd[kept] / 8, free, response, growth, last_days)
 
 
 class _Copy:

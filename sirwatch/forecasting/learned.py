@@ -1,12 +1,12 @@
 """The course that reports are expected to take, by a small model that was trained on past waves.
 
 Its median is a weighted sum of the last weeks' changes, the level, the season and the regions. The
-weights depend on the sort of series. A network with one hidden layer gives the spread around it.
-studies/tuning.py trains both, and docs/forecasts.md describes them.
+weights and the spread depend on the sort of series. docs/forecasts.md describes the training.
 """
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -25,13 +25,15 @@ CAUSES = ("level", "season", "regions")  # the inputs whose names begin so can e
 
 
 class Learned(NamedTuple):
-    """A trained model. Its methods take inputs as (example, name), and autograd's NumPy or ours.
+    """A trained model. Its methods take inputs as (example, name).
 
     Attributes:
         terms: The inputs of the median's sum, whose weights depend on the `contexts`.
+        spreads: The inputs of the sum that gives the logarithm of the spread.
         lowest: The range of each input in the training, up to `highest`.
-        slopes: (term, 1 + context, horizon).
-        layers: The spread's network, whose inputs are the `spreads`.
+        slopes: Of the median, as (term, 1 + context, horizon).
+        widths: Of the spread, as (1 + input, horizon).
+        tail: How much heavier than a normal's the tails are, by horizon.
         correlation: Of the errors' normal scores between horizons.
     """
 
@@ -44,28 +46,21 @@ class Learned(NamedTuple):
     lowest: np.ndarray
     highest: np.ndarray
     slopes: Any = None
-    layers: Any = None
+    widths: Any = None
+    tail: Any = None
     correlation: Any = None
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Learned":
-        arrays = {name: np.array(plain[name]) for name in cls._fields[1:] if name != "layers"}
-        return cls(plain["names"], layers=list(map(np.array, plain["layers"])), **arrays)  # type: ignore[arg-type]
+        return cls._make(np.array(plain[name]) for name in cls._fields)
 
-    def products(self, inputs: np.ndarray) -> np.ndarray:
-        """(example, term, 1 + context), each of which has a slope."""
-        inputs = inputs.clip(self.lowest, self.highest)
-        gates = np.tanh((inputs - self.mean) / self.sd)[:, self.contexts]
-        terms = (inputs / self.sd)[:, self.terms]
-        return terms[:, :, None] * np.c_[np.ones(len(inputs)), gates][:, None]
-
-    def shape(self, inputs: np.ndarray, xp: Any = np) -> tuple[Any, Any, Any]:
-        """The spreads below and above the median, and the weight of the tails, by horizon."""
-        scaled = ((inputs.clip(self.lowest, self.highest) - self.mean) / self.sd)[:, self.spreads]
-        first, offsets, second, usual = self.layers
-        logs = xp.tanh(scaled @ first + offsets) @ second + usual
-        below, above, tail = (xp.exp(each) for each in xp.split(logs, 3, axis=1))
-        return below, above, xp.tanh(tail)
+    def features(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the `slopes` multiply, and what the `widths` do."""
+        inputs, ones = inputs.clip(self.lowest, self.highest), np.ones(len(inputs))
+        scaled = (inputs - self.mean) / self.sd
+        gates = np.c_[ones, np.tanh(scaled[:, self.contexts])]
+        products = (inputs / self.sd)[:, self.terms, None] * gates[:, None]
+        return products, np.c_[ones, scaled[:, self.spreads]]
 
     def familiarity(self, inputs: np.ndarray) -> np.ndarray:
         """1 for a sort of series within the training's range, and less the further it is outside."""
@@ -73,18 +68,17 @@ class Learned(NamedTuple):
         return np.exp(-np.sum(np.delete(beyond, self.terms, axis=1) ** 2, axis=1) / 18)
 
 
-def errors_at(scores: Any, below: Any, above: Any, tail: Any, xp: Any = np) -> Any:
-    """The distances from the median that go with some normal scores."""
-    return (below + (scores > 0) * (above - below)) * xp.sinh(tail * scores) / tail
-
-
-class Course(NamedTuple):
+@dataclass(frozen=True)
+class Course:
     """The law of a stream's coming weeks, as log(1 + rate / `unit`). A saved fit holds it.
+
+    A normal score z stands for `median` + `sd` * sinh(`tail` * z) / `tail`.
 
     Attributes:
         day: The number of the day from which the `weeks` ahead count.
         spacing: The days that a report adds up, or 7 for a level.
         trust: The share of paths that follow it. In the others the fitted model runs on.
+        jumped: The chance that transmission has just jumped.
         first_year: The series is too short for immunity to have waned.
         pushes: For each cause, what it adds to the median in each of those weeks.
         facts: For each cause, the direction in which it points. The `ratio` is that of the last
@@ -95,56 +89,53 @@ class Course(NamedTuple):
     unit: float
     spacing: float
     trust: float
+    jumped: float
     first_year: bool
     weeks: np.ndarray
     median: np.ndarray
-    below: np.ndarray
-    above: np.ndarray
+    sd: np.ndarray
     tail: np.ndarray
     correlation: np.ndarray
-    pushes: dict[str, list[float]]
+    pushes: dict[str, np.ndarray]
     facts: dict[str, float]
 
     @classmethod
     def of(cls, standing: Standing, outlook: Outlook, model: Learned | None = None) -> "Course":
         model, named = model or shipped(), inputs_of(standing, outlook)
         inputs = np.array([[named[name] for name in model.names]], float)
-        parts = np.einsum("tc,tch->th", model.products(inputs)[0], model.slopes)
-        terms = np.array(model.names)[model.terms]
-        pushes = {name: parts[np.char.startswith(terms, name)].sum(axis=0) for name in CAUSES}
-        below, above, tail = (each[0] for each in model.shape(inputs))
-        year = outlook.weeks[:52]
+        (products,), (spreads,) = model.features(inputs)
+        parts = np.einsum("tc,tch->th", products, model.slopes)
+        terms, year = np.array(model.names)[model.terms], outlook.weeks[:52]
         ratio = standing.weeks[0] / (year.mean() + 1e-300)
         facts = {"ratio": ratio, "weeks": len(year), "level": 1 - ratio}
-        facts |= {"season": named["season_4_blurred_7"], "regions": named["regions_growth"]}
         return cls(
             standing.day,
             standing.unit,
             standing.spacing if standing.kind.summed else 7,
             float(model.familiarity(inputs)[0]),
+            standing.trend.jumped,
             outlook.days <= YEAR,
             HORIZONS,
             standing.level + parts.sum(axis=0),
-            below,
-            above,
-            tail,
+            np.exp(spreads @ model.widths),
+            model.tail,
             model.correlation,
-            {name: each.tolist() for name, each in pushes.items()},
-            {name: float(each) for name, each in facts.items()},
+            {name: parts[np.char.startswith(terms, name)].sum(axis=0) for name in CAUSES},
+            facts | {"season": named["season_4_blurred_7"], "regions": named["regions_growth"]},
         )
 
-    def draw(self, kept: slice, own: np.ndarray, weight: float, noise: float, rng: Any) -> Any:
-        """Each path's expected reports in some of the weeks, in `unit`s, and a miss that is small.
+    def draw(self, kept: slice, own: np.ndarray, streams: int, noise: float, rng: Any) -> Any:
+        """Each path's expected reports in some of the weeks, in `unit`s.
 
         Args:
             own: Each path's first such week by the fitted model. A high one is drawn high.
-            weight: That of the fitted model's median for this week, against the learned one.
+            streams: Those that the fitted model has seen.
             noise: The relative noise of one report. It is left out, with that of counting, because
                 the model's reports will add it.
         """
-        own, shape = np.log1p(own), (self.below[kept], self.above[kept], self.tail[kept])
-        median, sd = self.median[kept], (shape[0] + shape[1]) / 2
-        median = median + weight * (np.median(own) - median[0])
+        own, median, sd, tail = np.log1p(own), self.median[kept], self.sd[kept], self.tail[kept]
+        # The fit has a say where it knows more: from further streams, or of a jump, which is rare.
+        median = median + (1 - (1 - self.jumped / 2) / streams) * (np.median(own) - median[0])
         counts = np.expm1(median).clip(0)
         added = (counts + (noise * counts) ** 2 * self.spacing / 7) / ((1 + counts) * sd) ** 2
         sizes, axes = np.linalg.eigh(self.correlation[kept, kept] - np.diag(added.clip(0, 0.8)))
@@ -152,12 +143,16 @@ class Course(NamedTuple):
         ranks = np.argsort(np.argsort(own + sd[0] / 2 * scores[:, 0]))
         scores[:, 0] = ndtri((ranks + rng.random(len(own))) / len(own))
         scores = scores @ np.linalg.cholesky(axes * sizes.clip(1e-3) @ axes.T).T
-        logs = median + errors_at(scores.clip(-3.3, 3.3), *shape)
-        return np.maximum(np.expm1(logs), 0.1 * np.exp(logs)), sd / 8
+        logs = median + sd * np.sinh(tail * scores.clip(-3.3, 3.3)) / tail
+        return np.maximum(np.expm1(logs), 0.1 * np.exp(logs))
+
+    def as_plain(self) -> dict[str, Any]:
+        return vars(self)
 
     @classmethod
-    def from_plain(cls, parts: Any) -> "Course":
-        return cls._make((np.array(each) if isinstance(each, list) else each for each in parts))
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Course":
+        arrays = {name: np.array(each) for name, each in plain.items() if isinstance(each, list)}
+        return cls(**{**plain, **arrays})
 
 
 def courses_of(

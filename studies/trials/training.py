@@ -11,7 +11,7 @@ import pandas as pd
 from autograd.misc.optimizers import adam
 from scipy.special import ndtr, ndtri
 
-from sirwatch.forecasting.learned import CAUSES, HORIZONS, Course, Learned, errors_at
+from sirwatch.forecasting.learned import CAUSES, HORIZONS, Course, Learned
 from sirwatch.forecasting.outlook import inputs_of, outlooks_of
 from sirwatch.forecasting.standing import Standing
 from sirwatch.record import Kind, Trend
@@ -22,12 +22,12 @@ _TERMS += ["change_1", "change_2", "change_3", "missing"]
 _CONTEXTS = ["size", "growth_sd", "noise", "jumped", "volatility", "roughness", "persistence"]
 _CONTEXTS += ["daily", "monthly", "stock", "missing_sd", "pooling", "seasonal"]
 _SPREADS = (*_CONTEXTS, *_TERMS[:5], "few", "change_1", "regions_growth", "season_4_blurred_21")
-_LEVELS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.65, 0.8, 0.9, 0.96, 0.99])
+_LEVELS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.65, 0.8, 0.9, 0.96, 0.99])[:, None, None]
 # Errors grow about like this with the horizon. Dividing by it makes all horizons count alike.
 _SCALES = 0.3 * np.minimum(HORIZONS, 12) ** 0.7
-# Penalties on the slopes that contexts change, on the others, and on the spread's network.
-_RIDGE, _PLAIN_RIDGE, _DECAY = 1, 0.1, 3e-5
-_HIDDEN, _FOLDS, _BATCH = 12, 4, 512
+# Penalties on the slopes that contexts change, on the others, and on those of the spread.
+_RIDGE, _PLAIN_RIDGE, _SPREAD_RIDGE = 1, 0.1, 1e-3
+_FOLDS, _BATCH = 4, 512
 _RARE = 0.001  # the share of an input's values at either end that lies outside its range
 
 
@@ -81,20 +81,22 @@ def train(table: pd.DataFrame, steps: int) -> Learned:
     inputs, changes = table["inputs"].to_numpy(), table["changes"].to_numpy()
     weights, model = weights_of(table), _untrained(table["inputs"])
     errors = changes - medians_out_of_fold(model, table, steps)
-    model = model._replace(slopes=_slopes(model, inputs, changes, weights, steps))
-    model = model._replace(layers=_layers(model, inputs, errors, weights, steps))
-    return model._replace(correlation=_correlation(errors, model.shape(inputs)))
+    spreads = model.features(inputs)[1]
+    widths, tail = _spread(spreads, errors, weights, steps)
+    return model._replace(
+        slopes=_slopes(model, inputs, changes, weights, steps),
+        widths=widths,
+        tail=tail,
+        correlation=_correlation(np.arcsinh(errors / np.exp(spreads @ widths) * tail) / tail),
+    )
 
 
 def as_plain(model: Learned) -> dict[str, Any]:
     """For JSON, with no more digits than matter."""
-
-    def plain(values: Any) -> Any:
-        if isinstance(values, np.ndarray):
-            return values.round(4).tolist()
-        return list(map(plain, values)) if isinstance(values, list) else values
-
-    return {name: plain(values) for name, values in model._asdict().items()}
+    return {
+        name: values.round(4).tolist() if isinstance(values, np.ndarray) else values
+        for name, values in model._asdict().items()
+    }
 
 
 def check_values(model: Learned) -> list[float]:
@@ -104,7 +106,7 @@ def check_values(model: Learned) -> list[float]:
     own = Standing(Kind.NEW, 20_000, weeks, 55, trend, 7, 0.05, 0.02, 3.2)
     other = own._replace(weeks=weeks[2:], trend=trend._replace(growth=0))
     course = Course.of(own, outlooks_of({"own": own, "other": other}, True, True)["own"], model)
-    return np.round([course.median, course.below, course.above], 3).ravel().tolist()
+    return np.round([course.median, course.sd], 3).ravel().tolist()
 
 
 def weights_of(table: pd.DataFrame) -> np.ndarray:
@@ -120,7 +122,7 @@ def medians_out_of_fold(model: Learned, table: pd.DataFrame, steps: int) -> np.n
     folds = ((12 * origins.year + origins.month - 4) // 6 % _FOLDS).to_numpy()  # winters are whole
     for fold in np.unique(folds):
         slopes = _slopes(model, inputs, changes, weights_of(table) * (folds != fold), steps)
-        medians[folds == fold] = np.tensordot(model.products(inputs[folds == fold]), slopes, 2)
+        medians[folds == fold] = np.tensordot(model.features(inputs[folds == fold])[0], slopes, 2)
     return medians
 
 
@@ -139,8 +141,8 @@ def _slopes(
     model: Learned, inputs: np.ndarray, changes: np.ndarray, weights: np.ndarray, steps: int
 ) -> np.ndarray:
     def loss(slopes: Any, rows: np.ndarray) -> Any:
-        wanted = changes[rows] / _SCALES
-        errors = anp.tensordot(model.products(inputs[rows]), slopes, 2) - np.nan_to_num(wanted)
+        wanted, products = changes[rows] / _SCALES, model.features(inputs[rows])[0]
+        errors = anp.tensordot(products, slopes, 2) - np.nan_to_num(wanted)
         ridge = _RIDGE * anp.sum(slopes[:, 1:] ** 2) + _PLAIN_RIDGE * anp.sum(slopes[:, 0] ** 2)
         return anp.sum(anp.abs(errors) * np.isfinite(wanted)) / len(rows) + ridge
 
@@ -148,20 +150,18 @@ def _slopes(
     return _minimised(loss, start, weights, steps) * _SCALES
 
 
-def _layers(
-    model: Learned, inputs: np.ndarray, errors: np.ndarray, weights: np.ndarray, steps: int
-) -> list[np.ndarray]:
-    def loss(layers: Any, rows: np.ndarray) -> Any:
-        shape = model._replace(layers=layers).shape(inputs[rows], anp)
-        quantiles = errors_at(ndtri(_LEVELS)[:, None, None], *shape, anp)
-        over = (quantiles - np.nan_to_num(errors[rows])) * np.isfinite(errors[rows]) / _SCALES
-        pinball = anp.mean(over * ((over > 0) - _LEVELS[:, None, None]))
-        return pinball + _DECAY * (anp.sum(layers[0] ** 2) + anp.mean(layers[2] ** 2) * _HIDDEN)
+def _spread(spreads: np.ndarray, errors: np.ndarray, weights: np.ndarray, steps: int) -> Any:
+    """It is symmetric, because the skew of one half year did not carry over to the next."""
 
-    first = 0.2 * np.random.default_rng(0).standard_normal((len(model.spreads), _HIDDEN))
-    usual = np.log(np.r_[_SCALES, _SCALES, np.full(len(HORIZONS), 0.6)])
-    start = [first, np.zeros(_HIDDEN), np.zeros((_HIDDEN, len(usual))), usual]
-    return _minimised(loss, start, weights, steps)
+    def loss(both: Any, rows: np.ndarray) -> Any:
+        widths, tail = both[0], anp.exp(both[1])
+        quantiles = anp.exp(spreads[rows] @ widths) * anp.sinh(tail * ndtri(_LEVELS)) / tail
+        over = (quantiles - np.nan_to_num(errors[rows])) * np.isfinite(errors[rows]) / _SCALES
+        return anp.mean(over * ((over > 0) - _LEVELS)) + _SPREAD_RIDGE * anp.sum(widths[1:] ** 2)
+
+    start = np.vstack([np.log(_SCALES), np.zeros((spreads.shape[1] - 1, len(HORIZONS)))])
+    widths, log_tail = _minimised(loss, [start, np.full(len(HORIZONS), -0.6)], weights, steps)
+    return widths, np.exp(log_tail)
 
 
 def _minimised(loss: Callable[..., Any], start: Any, weights: np.ndarray, steps: int) -> Any:
@@ -178,8 +178,6 @@ def _minimised(loss: Callable[..., Any], start: Any, weights: np.ndarray, steps:
     return start
 
 
-def _correlation(errors: np.ndarray, shape: tuple[np.ndarray, ...]) -> np.ndarray:
-    below, above, tail = shape
-    scores = np.arcsinh(errors / np.where(errors < 0, below, above) * tail) / tail
+def _correlation(scores: np.ndarray) -> np.ndarray:
     scores = ndtri(ndtr(scores).clip(0.001, 0.999))
     return np.corrcoef(scores[np.isfinite(scores).all(axis=1)].T)

@@ -94,13 +94,10 @@ def test_the_result_files_keep_their_names_columns_and_keys():
 def test_a_fit_of_format_3_gives_what_it_gave_also_when_saved_again(name, released, tmp_path):
     sirlib.load(HERE / name).save(tmp_path / name)
     now = record.answers(sirlib.load(tmp_path / name))
-    is_noted = name == "format3_surge.nc"
-    assert now["codes"] == released["codes"] + ["older_format"] * is_noted
+    assert now["codes"] == [*released["codes"], "older_format"]
     # A particle filter's draws, like a forecast's, may differ on another processor.
     assert now["states"] == pytest.approx(released["states"], abs=0.05 if "part" in name else 1e-6)
-    for answer in ("forecast", "earlier", "continues", "nowcast"):
-        if is_noted and answer == "earlier":
-            continue  # the note says that this follows today's assumptions
+    for answer in ("continues", "nowcast"):  # the note says that the others follow today's model
         error = released[answer][1] * np.sqrt(2 / 1000)
         assert now[answer] == pytest.approx(released[answer], abs=4 * error)
 

@@ -237,7 +237,7 @@ def test_a_further_stream_that_is_late_is_noticed_too():
 def test_states_and_paths_are_the_mixture_of_the_readings():
     fit = fit_to(read("weekly_surge")[:"2024-03-23"], generation_time=(3.2, 1.6))
     readings = fit.records["cases"].readings
-    chance = sum(each.chance for each in readings if each.surging)
+    chance = sum(each.chance for each in readings if each.trend.jumped > 0.5)
     assert 0.05 < chance < 0.95
     surged = (fit.paths(2000)["Re"].iloc[-1] > 1.6).mean()
     assert surged == pytest.approx(chance, abs=4 * np.sqrt(chance * (1 - chance) / 2000))

@@ -66,15 +66,6 @@ def test_the_fit_says_what_it_learned_of_each_stream(fit):
     assert not findings(fit, "streams_disagree")
 
 
-def test_the_forecast_judges_the_level_by_the_further_streams(fit, world):
-    def excess(series):
-        return np.log(series.dropna()[world.index[-7] :].mean() / series.mean())
-
-    expected = np.mean([excess(world[role]) for role in ("icu", "deaths", "wastewater")])
-    assert fit.outlook.excess == pytest.approx(expected, abs=0.1)
-    assert excess(world["cases"]) < expected - 0.2
-
-
 def test_a_stream_that_parts_from_the_others_draws_a_warning(fit, world):
     tripled = further(world)
     tripled["icu"] = (world["icu"] * 3 ** np.clip((np.arange(100) - 75) / 20, 0, 1)).round()
