@@ -143,7 +143,7 @@ class CaseFit(AveragedFit):
             records = {name: explained(record, trusted) for name, record in records.items()}
             covariates |= effects.covariates(self.model, records)
         fit = replace(self, records=records, covariates=covariates, chance_ended=0)
-        return fit._with_own_courses() if self.courses else fit
+        return fit._with_own_courses() if self.pull else fit
 
     def _with_own_courses(self) -> "CaseFit":
         """Going by the fitted reports alone."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,15 @@ from sirwatch.forecasting.learned import Course
 from sirwatch.forecasting.steering import infections_for
 
 #: With a smaller share still susceptible, it is immunity that shapes a first wave.
-SPENT = 0.75
+_SPENT = 0.75
+_MOST_REGAINED = 0.03  # of the susceptibles in a day
 _WIDEST = 2.5  # the most by which the logarithm of the rate may move from today's
 _SETTLING_DAYS = 7
+
+
+def is_spent(course: Course, susceptible: Any) -> bool:
+    """Whether a first wave has beyond doubt used up so many that the fitted model knows best."""
+    return course.first_year and 0 < np.quantile(susceptible, 0.9) < _SPENT
 
 
 class Continues(Future):
@@ -44,10 +50,11 @@ class Expected(Future):
         return 1.0 * (abs(rate - np.median(rate)) < _WIDEST)
 
     def dynamics(self, start: Moment, rng: np.random.Generator) -> Dynamics:
-        copy = _Copy(start, self.course.first_year)
-        follows = rng.random(len(copy.first)) < self.course.trust
-        if self.course.first_year:
-            follows &= sum(start[name] for name in copy.sources) > SPENT
+        copy = _Copy(start)
+        left = sum((start[name] for name in copy.sources), 0 * copy.first)
+        follows = rng.random(len(left)) < self.course.trust * (not is_spent(self.course, left))
+        # A first wave's immunity acts on the paths, but not where only some of them think it large.
+        copy.held |= dict.fromkeys(copy.sources, self.course.first_year & (left > _SPENT))
         slopes = self._slopes(start, copy, rng)
 
         def step(now: Moment, ahead: float) -> list[Process]:
@@ -56,8 +63,19 @@ class Expected(Future):
                 each._replace(variance=each.variance * ~follows)
                 if each.name in start.model.flows
                 else each
-                for each in _with_slope(now, next(slopes), follows)
+                for each in _with_slope(now, next(slopes), follows, regained(now))
             ]
+
+        def regained(now: Moment) -> Any:
+            """Immunity does not last for years, so then the rate makes up for what it takes."""
+            if self.course.first_year or not copy.sources:
+                return 0
+            lost = (
+                -each.signs.get(name, 0) * each.rate
+                for each in now.processes()
+                for name in copy.sources
+            )
+            return np.clip(sum(lost) / (sum(map(now, copy.sources)) + 1e-9), 0, _MOST_REGAINED)
 
         return step
 
@@ -72,10 +90,11 @@ class Expected(Future):
             before, settled = copy.log_infections(), copy.stepped()
         growth = ((settled - before) * steps).clip(-1, 1)
         curve = self._infections(start, settled - _SETTLING_DAYS * growth, growth, rng)
-        for step in count(1):
+        moves = np.repeat(np.diff(curve, axis=0) / steps, steps, axis=0)
+        for wanted in chain(settled + moves.cumsum(axis=0), repeat(settled + curve[-1])):
             before = copy.state[copy.rate]
             copy.stepped()
-            copy.force(settled + curve(min(step / steps, curve.x[-1])), _WIDEST)
+            copy.force(wanted, _WIDEST)
             yield (copy.state[copy.rate] - before) * steps
 
     def _infections(self, start: Moment, today: Any, growth: Any, rng: Any) -> Any:
@@ -87,8 +106,7 @@ class Expected(Future):
         kept = slice(first, np.searchsorted(last_days, self.days + 7) + 1)
         last_days = np.maximum(last_days[kept], 7)
         free, level = (
-            _Copy(start, True).weeks(forced, last_days[-1]) / course.unit
-            for forced in (-np.inf, today)
+            _Copy(start).weeks(forced, last_days[-1]) / course.unit for forced in (-np.inf, today)
         )
         lags = (last_days[:, None] - np.arange(last_days[-1])).clip(0)
         response = np.diff(level - free, axis=1, prepend=0).clip(0)[:, lags]
@@ -103,7 +121,7 @@ class Expected(Future):
 class _Copy:
     """A model's paths without noise, and with today's covariates."""
 
-    def __init__(self, today: Moment, keeps_susceptibles: bool) -> None:
+    def __init__(self, today: Moment) -> None:
         self.model, self.known, self.state = today.model, _usual(today), dict(today.state or {})
         self.rate = str(today.model.transmission)
         self.first, without = self.state[self.rate], self._now(0)
@@ -112,7 +130,7 @@ class _Copy:
         flows = self.model.flows.items()
         self.flows = {name: flow for name, flow in flows if np.any(today(flow) > without(flow))}
         self.sources = sorted({ends(name)[0] for name in self.flows} - {""})
-        self.held = {self.rate, *(self.sources if keeps_susceptibles else ())}
+        self.held: dict[str, Any] = dict.fromkeys([self.rate, *self.sources], True)
 
     def log_infections(self) -> np.ndarray:
         """Of those infections that the transmission rate causes, so without imports."""
@@ -128,9 +146,9 @@ class _Copy:
     def stepped(self) -> np.ndarray:
         """Takes one Euler step, and returns the log infections after it."""
         for process in self._now().processes():
-            for name in process.signs.keys() - self.held:
-                change = process.signs[name] * process.rate / self.model.steps_per_day
-                self.state[name] = self.state[name] + change
+            for name, sign in process.signs.items():
+                change = sign * process.rate / self.model.steps_per_day
+                self.state[name] = self.state[name] + np.where(self.held.get(name), 0, change)
         self.state |= {name: self.state[name].clip(0) for name in self.model.compartments}
         return self.log_infections()
 
@@ -163,13 +181,21 @@ def _usual(today: Moment) -> dict[str, Any]:
     return {**today.known, **dict.fromkeys(late, 0)}
 
 
-def _with_slope(now: Moment, slope: Any, where: Any) -> list[Process]:
-    """The model's processes, but in some paths with this slope of the rate, and no noise."""
+def _with_slope(now: Moment, slope: Any, where: Any, added: Any = 0) -> list[Process]:
+    """The model's processes, but in some paths with this slope of the rate, and no noise.
+
+    In the other paths the rate's own slope has something `added`.
+    """
     slopes = {now.model.transmission: slope}
     if TREND in now.model.drifting:  # which the model's `growth` takes for that slope
         slopes[TREND] = (slope - now[TREND]) * now.model.steps_per_day
     return [
-        Process(name, signs, np.where(where, slopes[name], rate), np.where(where, 0, variance))
+        Process(
+            name,
+            signs,
+            np.where(where, slopes[name], rate + added * (name != TREND)),
+            np.where(where, 0, variance),
+        )
         if name in slopes
         else Process(name, signs, rate, variance)
         for name, signs, rate, variance in now.processes()

@@ -22,6 +22,7 @@ from sirwatch.record import Record
 #: The weeks ahead for which the model speaks.
 HORIZONS = np.array([1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32])
 CAUSES = ("level", "season", "regions")  # the inputs whose names begin so can explain a turn
+_SORT = ("generation", "waves")  # logarithms, which tell whether a series is like the past ones
 
 
 class Learned(NamedTuple):
@@ -29,10 +30,9 @@ class Learned(NamedTuple):
 
     Attributes:
         terms: The inputs of the median's sum, whose weights depend on the `contexts`.
-        spreads: The inputs of the sum that gives the logarithm of the spread.
         lowest: The range of each input in the training, up to `highest`.
         slopes: Of the median, as (term, 1 + context, horizon).
-        widths: Of the spread, as (1 + input, horizon).
+        widths: Of the spread's logarithm, for 1, the contexts, the terms and their sizes.
         tail: How much heavier than a normal's the tails are, by horizon.
         correlation: Of the errors' normal scores between horizons.
     """
@@ -40,7 +40,6 @@ class Learned(NamedTuple):
     names: list[str]
     terms: list[int]
     contexts: list[int]
-    spreads: list[int]
     mean: np.ndarray
     sd: np.ndarray
     lowest: np.ndarray
@@ -57,15 +56,15 @@ class Learned(NamedTuple):
     def features(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the `slopes` multiply, and what the `widths` do."""
         inputs, ones = inputs.clip(self.lowest, self.highest), np.ones(len(inputs))
-        scaled = (inputs - self.mean) / self.sd
-        gates = np.c_[ones, np.tanh(scaled[:, self.contexts])]
-        products = (inputs / self.sd)[:, self.terms, None] * gates[:, None]
-        return products, np.c_[ones, scaled[:, self.spreads]]
+        contexts = ((inputs - self.mean) / self.sd)[:, self.contexts]
+        terms = (inputs / self.sd)[:, self.terms]
+        products = terms[..., None] * np.c_[ones, np.tanh(contexts)][:, None]
+        return products, np.c_[ones, contexts, terms, abs(terms)]
 
     def familiarity(self, inputs: np.ndarray) -> np.ndarray:
-        """1 for a sort of series within the training's range, and less the further it is outside."""
-        beyond = (inputs - inputs.clip(self.lowest, self.highest)) / self.sd
-        return np.exp(-np.sum(np.delete(beyond, self.terms, axis=1) ** 2, axis=1) / 18)
+        """1 within the training's range, and less for a slower disease or a steadier series."""
+        beyond = (inputs - inputs.clip(self.lowest, self.highest))[:, np.isin(self.names, _SORT)]
+        return np.exp(-0.5 * np.sum((3 * beyond) ** 2, axis=1))
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def outlooks_of(standings: Mapping[Any, Standing], pool: bool, seasonal: Any) ->
     values = table[list(_SHARED)].to_numpy()
     trimmed = values.clip(*np.quantile(values, [0.1, 0.9], axis=0))
     common = np.average(trimmed, axis=0, weights=1 / (0.02 + 2 * table["few"] ** 2))
-    with_cases = {name for name, own in current.items() if own.weeks[:4].any()}
+    with_cases = {name for name, own in current.items() if own.weeks[:4].sum() > own.unit / 2}
     return {
         name: own._replace(
             regions=dict(zip(_SHARED, common.tolist(), strict=True)),
@@ -86,6 +86,8 @@ def _own_inputs(standing: Standing) -> dict[str, float]:
     logs, growth = standing.logged(year), 7 * trend.growth
     # A series of under four weeks is taken to have grown as it does today.
     changes = np.r_[-np.diff(logs[:27]), [growth] * max(4 - len(logs), 0)]
+    monthly = logs[:-4] - logs[4:]
+    waves = (len(monthly) * np.var(monthly if len(monthly) else 0) + 0.2**2) / (len(monthly) + 1)
     established = np.clip((len(year) - _NEW) / (_ESTABLISHED - _NEW), 0, 1)
     return {
         "growth": growth,
@@ -105,6 +107,7 @@ def _own_inputs(standing: Standing) -> dict[str, float]:
         "jumped": trend.jumped,
         "volatility": np.log(changes.std() + 0.02),
         "roughness": np.log(np.abs(np.diff(changes[:12])).mean() + 0.02),
+        "waves": np.log(min(waves, 1)) / 2,
         "persistence": changes[1:] @ changes[:-1] / (changes @ changes + 0.01),
         "daily": standing.spacing < 4,
         "monthly": standing.spacing > 10,

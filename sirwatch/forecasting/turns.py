@@ -4,7 +4,7 @@ import numpy as np
 
 from sirlib import Finding, Forecast
 from sirlib.toolkit import label
-from sirwatch.forecasting.futures import SPENT
+from sirwatch.forecasting.futures import is_spent
 from sirwatch.forecasting.learned import CAUSES, Course
 
 
@@ -21,7 +21,7 @@ def explain_turn(course: Course, forecast: Forecast, today: float, sd: float) ->
         if sign * facts[name] < 0
     }
     cause = min(pushes, key=pushes.__getitem__) if min([0, *pushes.values()]) < -0.02 else "waves"
-    spent = course.first_year and np.median(forecast.paths.get("S", 1)) < SPENT
+    spent = "S" in forecast.paths and is_spent(course, forecast["S"].median())
     cause = "model" if spent or course.trust < 0.5 else cause
     because = {
         "level": f"reports are {facts['ratio']:.2g} times their mean of the last "

@@ -21,7 +21,6 @@ _TERMS = ["growth", "rise", "direction", "last_week", "last_as_reported", "recen
 _TERMS += ["change_1", "change_2", "change_3", "missing"]
 _CONTEXTS = ["size", "growth_sd", "noise", "jumped", "volatility", "roughness", "persistence"]
 _CONTEXTS += ["daily", "monthly", "stock", "missing_sd", "pooling", "seasonal"]
-_SPREADS = (*_CONTEXTS, *_TERMS[:5], "few", "change_1", "regions_growth", "season_4_blurred_21")
 _LEVELS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.65, 0.8, 0.9, 0.96, 0.99])[:, None, None]
 # Errors grow about like this with the horizon. Dividing by it makes all horizons count alike.
 _SCALES = 0.3 * np.minimum(HORIZONS, 12) ** 0.7
@@ -29,6 +28,7 @@ _SCALES = 0.3 * np.minimum(HORIZONS, 12) ** 0.7
 _RIDGE, _PLAIN_RIDGE, _SPREAD_RIDGE = 1, 0.1, 1e-3
 _FOLDS, _BATCH = 4, 512
 _RARE = 0.001  # the share of an input's values at either end that lies outside its range
+_STEADY = 0.02  # the share of examples that are too steady to say much of others like them
 
 
 def table_of(examples: Sequence[Example]) -> pd.DataFrame:
@@ -129,12 +129,11 @@ def medians_out_of_fold(model: Learned, table: pd.DataFrame, steps: int) -> np.n
 def _untrained(inputs: pd.DataFrame) -> Learned:
     names = list(inputs)
     terms = [*_TERMS, *(name for name in names if name.split("_")[0] in CAUSES)]
-    summed, gates, spreads = (
-        [names.index(name) for name in each] for each in (terms, _CONTEXTS, _SPREADS)
-    )
+    summed, gates = ([names.index(name) for name in each] for each in (terms, _CONTEXTS))
     sd = inputs.std().where(inputs.std() > 1e-6, 1)
-    ranges = inputs.quantile([_RARE, 1 - _RARE]).to_numpy()
-    return Learned(names, summed, gates, spreads, inputs.mean().to_numpy(), sd.to_numpy(), *ranges)
+    lowest, highest = inputs.quantile([_RARE, 1 - _RARE]).to_numpy().copy()
+    lowest[names.index("waves")] = inputs["waves"].quantile(_STEADY)
+    return Learned(names, summed, gates, inputs.mean().to_numpy(), sd.to_numpy(), lowest, highest)
 
 
 def _slopes(

@@ -68,7 +68,8 @@ def test_infections_are_recovered_from_the_reports_that_they_cause():
     response = 1000 * np.exp(-lag / 5) * (lag > 0)
     wanted = 300 + response @ np.exp(truth)
     arguments = wanted[None], np.full(4, 1e-3), np.full((1, 4), 300), response[None]
-    found = infections_for(*arguments, np.array([0.057]), ends)(days)[:, 0]
+    found = infections_for(*arguments, np.array([0.057]), ends)[:, 0]
+    found = (found[1:] + found[:-1]) / 2
     np.testing.assert_allclose(300 + response @ np.exp(found), wanted, rtol=1e-3)
     np.testing.assert_allclose(found, truth, atol=0.02)
 
@@ -106,7 +107,7 @@ def test_any_model_takes_the_course_that_it_is_given(rising, options):
     logs = np.log(sure.forecast(paths=1000)["cases"] / last)
     np.testing.assert_allclose(logs.median(axis=1), changes[:4], atol=0.03)
     # With a delay, much of the first week's reports is of infections that have happened.
-    np.testing.assert_allclose(logs.std(axis=1)["delay" in options :], 0.1, atol=0.03)
+    np.testing.assert_allclose(logs.std(axis=1).iloc[int("delay" in options) :], 0.1, atol=0.03)
 
 
 def test_the_rate_moves_from_todays_by_a_factor_of_twelve_at_most(rising):

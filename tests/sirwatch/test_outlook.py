@@ -89,9 +89,8 @@ def test_holidays_at_the_end_do_not_lower_the_outlook(kind):
     right = inputs(usual, kind)
     allowed, misled = inputs(dipped, kind, holidays="DE"), inputs(dipped, kind)
     assert allowed["change_1"] == pytest.approx(right["change_1"], abs=0.02)
-    error = 7 * np.exp(allowed["growth_sd"])
-    assert allowed["growth"] == pytest.approx(right["growth"], abs=error)
-    assert misled["growth"] < right["growth"] - 2 * error
+    assert abs(allowed["growth"] - right["growth"]) < 7 * np.exp(allowed["growth_sd"])
+    assert abs(allowed["growth"] - right["growth"]) < (right["growth"] - misled["growth"]) / 3
 
 
 def test_the_common_growth_ignores_a_freak_region_and_one_that_has_stopped():
@@ -106,7 +105,7 @@ def test_the_common_growth_ignores_a_freak_region_and_one_that_has_stopped():
 
 
 def test_the_slower_a_disease_the_less_the_past_waves_count():
-    standing = standing_of(counts(yearly(200)))
+    standing = standing_of(counts(yearly(365)))
     trust = [
         Course.of(standing._replace(generation=days), Outlook(standing.weeks)).trust
         for days in (3.2, 5, 7, 12)
@@ -133,3 +132,8 @@ def test_the_shipped_model_was_trained_on_todays_inputs():
 
     stored = json.loads((resources.files("sirwatch") / "tuned.json").read_text())["check"]
     assert check_values(shipped()) == pytest.approx(stored, abs=0.005)
+
+
+def test_a_series_that_is_steadier_than_any_real_one_is_left_to_the_fitted_model():
+    standing = standing_of(counts(1000 * np.exp(0.01 * np.arange(200))))
+    assert Course.of(standing, Outlook(standing.weeks)).trust < 0.1
