@@ -19,6 +19,7 @@ _SPENT = 0.75
 _MOST_REGAINED = 0.03  # of the susceptibles in a day
 _WIDEST = 2.5  # the most by which the logarithm of the rate may move from today's
 _SETTLING_DAYS = 7
+_MISS = 0.25  # the sds by which a path may miss its course, since an exact one would make Re swing
 
 
 def is_spent(course: Course, susceptible: Any) -> bool:
@@ -115,7 +116,7 @@ class Expected(Future):
         own = free[:, 0] + np.vecdot(response[:, 0, : last_days[0]], going_on)
         noise = np.median(Moment(start.model, _usual(start), start.state)(stream.noise))
         wanted = course.draw(kept, own, len(start.model.observed), noise, rng)
-        return infections_for(wanted, course.sd[kept] / 8, free, response, growth, last_days)
+        return infections_for(wanted, course.sd[kept] * _MISS, free, response, growth, last_days)
 
 
 class _Copy:
@@ -139,7 +140,7 @@ class _Copy:
         return np.log(np.maximum(caused, 1e-300))
 
     def force(self, log_infections: Any, widest: float) -> None:
-        """Sets the rate that gives these infections, but moves its logarithm by `widest` at most."""
+        """Sets the rate that gives these infections, moving its logarithm by `widest` at most."""
         moved = self.state[self.rate] - self.first + log_infections - self.log_infections()
         self.state[self.rate] = self.first + np.clip(moved, -widest, widest)
 
@@ -147,18 +148,15 @@ class _Copy:
         """Takes one Euler step, and returns the log infections after it."""
         for process in self._now().processes():
             for name, sign in process.signs.items():
-                change = sign * process.rate / self.model.steps_per_day
-                self.state[name] = self.state[name] + np.where(self.held.get(name), 0, change)
+                rate = np.where(self.held.get(name, False), 0, sign * process.rate)
+                self.state[name] = self.state[name] + rate / self.model.steps_per_day
         self.state |= {name: self.state[name].clip(0) for name in self.model.compartments}
         return self.log_infections()
 
     def weeks(self, log_infections: Any, days: int) -> np.ndarray:
-        """The main stream with steady infections, as (path, day from 0): a level or a week's mean."""
-        stream, steps, rates = (
-            next(iter(self.model.observed.values())),
-            self.model.steps_per_day,
-            [],
-        )
+        """The main stream with steady infections, by path and day: a level or a week's mean."""
+        stream, steps = next(iter(self.model.observed.values())), self.model.steps_per_day
+        rates = []
         for _ in range(days * steps + 1):
             self.force(log_infections, 30)
             rates.append(self._now()(stream.mean) + 0 * self.first)

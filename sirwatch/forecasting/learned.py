@@ -59,7 +59,7 @@ class Learned(NamedTuple):
         contexts = ((inputs - self.mean) / self.sd)[:, self.contexts]
         terms = (inputs / self.sd)[:, self.terms]
         products = terms[..., None] * np.c_[ones, np.tanh(contexts)][:, None]
-        return products, np.c_[ones, contexts, terms, abs(terms)]
+        return products, np.c_[ones, 2 * np.tanh(np.c_[contexts, terms, abs(terms)] / 2)]
 
     def familiarity(self, inputs: np.ndarray) -> np.ndarray:
         """1 within the training's range, and less for a slower disease or a steadier series."""
@@ -149,7 +149,7 @@ class Course:
         return vars(self)
 
     @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> "Course":
+    def from_plain(cls, plain: Any) -> "Course":
         arrays = {name: np.array(each) for name, each in plain.items() if isinstance(each, list)}
         return cls(**{**plain, **arrays})
 

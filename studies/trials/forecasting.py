@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -97,7 +98,7 @@ def later_scores(every: int, samples: int, count: int) -> list[pd.DataFrame]:
     ]
     series = [(trials_of_series, name, column) for name in LONG for column in LONG[name].columns]
     parts = repeat(_scored_all, [(*job, every, samples, count) for job in series + rounds])
-    return [pd.concat(each) for each in zip(*sum(parts, []), strict=True)]
+    return [pd.concat(each) for each in zip(*chain(*parts), strict=True)]
 
 
 def _scored_all(trials: Any, name: str, which: Any, every: int, samples: int, count: int) -> Any:
@@ -196,7 +197,7 @@ def _thresholds(trial: Trial, reports: pd.DataFrame) -> pd.DataFrame:
 
 
 def _peak(trial: Trial, fit: CaseFit, count: int) -> pd.DataFrame:
-    """In a season's autumn, whether the 90% intervals hold the size and date of its highest week."""
+    """In a season's autumn, whether 90% intervals hold the size and date of its highest week."""
     weeks = trial.weeks[trial.origin + weekly.WEEK : f"{trial.origin.year + 1}-04-30"].dropna()
     if not (fit.settings["season"] and trial.origin.month >= 10 and len(weeks) > 16):
         return pd.DataFrame()

@@ -25,7 +25,7 @@ _LEVELS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.65, 0.8, 0.9, 0.96, 0.99])[:, 
 # Errors grow about like this with the horizon. Dividing by it makes all horizons count alike.
 _SCALES = 0.3 * np.minimum(HORIZONS, 12) ** 0.7
 # Penalties on the slopes that contexts change, on the others, and on those of the spread.
-_RIDGE, _PLAIN_RIDGE, _SPREAD_RIDGE = 1, 0.1, 1e-3
+_RIDGE, _PLAIN_RIDGE, _SPREAD_RIDGE = 1, 0.1, 3e-3
 _FOLDS, _BATCH = 4, 512
 _RARE = 0.001  # the share of an input's values at either end that lies outside its range
 _STEADY = 0.02  # the share of examples that are too steady to say much of others like them

@@ -113,11 +113,10 @@ def test_a_fit_of_format_2_gives_the_states_and_forecasts_that_it_gave(name, rel
 
 @pytest.mark.parametrize(
     ("name", "mean", "sd"),
-    [  # from 20,000 paths of release 1.1.0, but for the fit whose first report is days away
+    [  # from 20,000 paths of release 1.1.0, but for the fits whose first report is days away
         ("generation", 6.6047, 0.0546),
         ("delay", 6.603, 0.0521),
         ("imports", 3.1029, 0.2804),
-        ("season", 5.9565, 0.0834),
     ],
 )
 def test_a_fit_of_format_2_starts_from_an_earlier_origin_as_it_did(name, mean, sd):
@@ -126,6 +125,13 @@ def test_a_fit_of_format_2_starts_from_an_earlier_origin_as_it_did(name, mean, s
     paths = fit.forecast(28, origin=fit.reports["cases"].index[-3], paths=1000)["cases"]
     first = np.log1p(paths.iloc[0])
     assert [first.mean(), first.std()] == pytest.approx([mean, sd], abs=4 * sd / np.sqrt(1000))
+
+
+def test_a_weekly_fit_of_format_2_continues_from_an_earlier_origin_as_it_did():
+    fit = sirlib.load(HERE / "format2_season.nc")
+    paths = fit.forecast(28, origin="2024-03-30", assume="continues", paths=1000)["cases"]
+    first, released = np.log1p(paths.iloc[0]), [5.9438, 0.0824]  # from 20,000 paths of 1.2.0
+    assert [first.mean(), first.std()] == pytest.approx(released, abs=4 * 0.0824 / np.sqrt(1000))
 
 
 def test_a_fit_of_format_2_can_be_saved_again_and_updated(tmp_path):
