@@ -35,7 +35,7 @@ class Settings(FitOptions):
 
     Attributes:
         base: The model of transmission, with no assumption about the future in it.
-        pull: How strongly a forecast's growth fades: a value or a prior.
+        pull: A value or a prior. Below its default, fewer paths take the learned course.
         lag: The main stream's delay.
         further: The kind and the series of each further stream, by role.
     """
