@@ -54,8 +54,8 @@ class Expected(Future):
         copy = _Copy(start)
         left = sum((start[name] for name in copy.sources), 0 * copy.first)
         follows = rng.random(len(left)) < self.course.trust * (not is_spent(self.course, left))
-        # A first wave's immunity acts on the paths, but not where only some of them think it large.
-        copy.held |= dict.fromkeys(copy.sources, self.course.first_year & (left > _SPENT))
+        # Immunity does not last for years. A first wave's acts, unless only some think it large.
+        wanes = (not self.course.first_year) | (follows & (left < _SPENT))
         slopes = self._slopes(start, copy, rng)
 
         def step(now: Moment, ahead: float) -> list[Process]:
@@ -64,13 +64,11 @@ class Expected(Future):
                 each._replace(variance=each.variance * ~follows)
                 if each.name in start.model.flows
                 else each
-                for each in _with_slope(now, next(slopes), follows, regained(now))
+                for each in _with_slope(now, next(slopes), follows, wanes * regained(now))
             ]
 
         def regained(now: Moment) -> Any:
-            """Immunity does not last for years, so then the rate makes up for what it takes."""
-            if self.course.first_year or not copy.sources:
-                return 0
+            """The slope of the rate that makes up for the susceptibles that are being used up."""
             lost = (
                 -each.signs.get(name, 0) * each.rate
                 for each in now.processes()
@@ -83,8 +81,8 @@ class Expected(Future):
     def _slopes(self, start: Moment, copy: "_Copy", rng: Any) -> Iterator[np.ndarray]:
         """The slope of the log transmission rate at each step.
 
-        It is found on the copy, so later covariates and a first wave's immunity still act on the
-        paths. The copy first runs on until the chance ups and downs of its stages have died away.
+        It is found on the copy, so later covariates and immunity still act on the paths.
+        The copy first runs on until the chance ups and downs of its stages have died away.
         """
         steps = start.model.steps_per_day
         for _ in range(_SETTLING_DAYS * steps):
@@ -120,7 +118,7 @@ class Expected(Future):
 
 
 class _Copy:
-    """A model's paths without noise, and with today's covariates."""
+    """A model's paths without noise, and with today's covariates and susceptibles."""
 
     def __init__(self, today: Moment) -> None:
         self.model, self.known, self.state = today.model, _usual(today), dict(today.state or {})
@@ -131,7 +129,6 @@ class _Copy:
         flows = self.model.flows.items()
         self.flows = {name: flow for name, flow in flows if np.any(today(flow) > without(flow))}
         self.sources = sorted({ends(name)[0] for name in self.flows} - {""})
-        self.held: dict[str, Any] = dict.fromkeys([self.rate, *self.sources], True)
 
     def log_infections(self) -> np.ndarray:
         """Of those infections that the transmission rate causes, so without imports."""
@@ -148,7 +145,7 @@ class _Copy:
         """Takes one Euler step, and returns the log infections after it."""
         for process in self._now().processes():
             for name, sign in process.signs.items():
-                rate = np.where(self.held.get(name, False), 0, sign * process.rate)
+                rate = 0 if name in (self.rate, *self.sources) else sign * process.rate
                 self.state[name] = self.state[name] + rate / self.model.steps_per_day
         self.state |= {name: self.state[name].clip(0) for name in self.model.compartments}
         return self.log_infections()
@@ -182,7 +179,7 @@ def _usual(today: Moment) -> dict[str, Any]:
 def _with_slope(now: Moment, slope: Any, where: Any, added: Any = 0) -> list[Process]:
     """The model's processes, but in some paths with this slope of the rate, and no noise.
 
-    In the other paths the rate's own slope has something `added`.
+    In all paths the rate's slope has something `added`.
     """
     slopes = {now.model.transmission: slope}
     if TREND in now.model.drifting:  # which the model's `growth` takes for that slope
@@ -191,7 +188,7 @@ def _with_slope(now: Moment, slope: Any, where: Any, added: Any = 0) -> list[Pro
         Process(
             name,
             signs,
-            np.where(where, slopes[name], rate + added * (name != TREND)),
+            np.where(where, slopes[name], rate) + added * (name != TREND),
             np.where(where, 0, variance),
         )
         if name in slopes

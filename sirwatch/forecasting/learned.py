@@ -23,6 +23,7 @@ from sirwatch.record import Record
 HORIZONS = np.array([1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32])
 CAUSES = ("level", "season", "regions")  # the inputs whose names begin so can explain a turn
 _SORT = ("generation", "waves")  # logarithms, which tell whether a series is like the past ones
+_MOST_LEAD = 2  # the sds by which the fitted model's first week is believed to differ at most
 
 
 class Learned(NamedTuple):
@@ -134,14 +135,18 @@ class Course:
         """
         own, median, sd, tail = np.log1p(own), self.median[kept], self.sd[kept], self.tail[kept]
         # The fit has a say where it knows more: from further streams, or of a jump, which is rare.
-        median = median + (1 - (1 - self.jumped / 2) / streams) * (np.median(own) - median[0])
+        lead = np.clip(np.median(own) - median[0], -_MOST_LEAD * sd[0], _MOST_LEAD * sd[0])
+        median = median + (1 - (1 - self.jumped / 2) / streams) * lead
         counts = np.expm1(median).clip(0)
         added = (counts + (noise * counts) ** 2 * self.spacing / 7) / ((1 + counts) * sd) ** 2
-        sizes, axes = np.linalg.eigh(self.correlation[kept, kept] - np.diag(added.clip(0, 0.8)))
+        median = median + added * sd**2 / 2  # noise lowers the mean of a logarithm by this much
+        rest = self.correlation[kept, kept] - np.diag(added.clip(0, 0.8))
+        sizes, axes = np.linalg.eigh(rest)
+        root = np.linalg.cholesky(axes * sizes.clip(1e-3) @ axes.T)
         scores = rng.standard_normal((len(own), len(sd)))
         ranks = np.argsort(np.argsort(own + sd[0] / 2 * scores[:, 0]))
         scores[:, 0] = ndtri((ranks + rng.random(len(own))) / len(own))
-        scores = scores @ np.linalg.cholesky(axes * sizes.clip(1e-3) @ axes.T).T
+        scores = scores @ root.T * np.sqrt(rest.diagonal() / np.sum(root**2, axis=1))
         logs = median + sd * np.sinh(tail * scores.clip(-3.3, 3.3)) / tail
         return np.maximum(np.expm1(logs), 0.1 * np.exp(logs))
 

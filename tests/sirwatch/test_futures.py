@@ -110,6 +110,24 @@ def test_any_model_takes_the_course_that_it_is_given(rising, options):
     np.testing.assert_allclose(logs.std(axis=1).iloc[int("delay" in options) :], 0.1, atol=0.03)
 
 
+@pytest.mark.parametrize("growth", [0.1, -0.1])
+def test_a_steep_wave_that_uses_up_many_people_takes_its_course_too(growth):
+    days = np.arange(-420, 1)
+    cases = counts(3000 * np.exp(growth * (days.clip(-21) + 21 * (growth > 0))))
+    fit = sirwatch.fit_cases(cases, **OPTIONS | {"population": 1e7}, window=60, fixed={"rho": 0.5})
+    median = np.log1p(7 * cases.iloc[-1]) + 4 * growth + 0 * HORIZONS
+    sure = with_course(fit, median=median, sd=0.1 + 0 * HORIZONS, trust=1)
+    week = np.log(sure.forecast(paths=1000)["cases"].iloc[-7:].sum())
+    assert week.median() == pytest.approx(median[3], abs=0.03)
+
+
+def test_the_noise_of_small_counts_does_not_lower_their_course():
+    fit = sirwatch.fit_cases(counts(4 * np.exp(np.sin(np.arange(-49, 1) / 2.5) / 2), 7), **OPTIONS)
+    median, paths = fit.courses[0].median, with_course(fit, trust=1).forecast(paths=2000)["cases"]
+    logs = np.log1p(paths).mean()  # of each path's four weeks
+    assert logs.mean() == pytest.approx(median[:4].mean(), abs=4 * logs.sem())
+
+
 def test_the_rate_moves_from_todays_by_a_factor_of_twelve_at_most(rising):
     beta = with_course(rising, median=0 * HORIZONS, trust=1).forecast(paths=50)["beta"]
     assert np.log(beta / beta.iloc[0]).min(axis=None) == pytest.approx(-2.5, abs=0.05)

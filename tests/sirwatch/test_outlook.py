@@ -116,14 +116,22 @@ def test_the_slower_a_disease_the_less_the_past_waves_count():
 def test_the_draws_of_a_course_have_its_quantiles_and_follow_the_fits_own_order():
     standing = standing_of(counts(1000 * yearly(200)))
     course, rng = Course.of(standing, Outlook(standing.weeks)), np.random.default_rng(0)
-    own = np.exp(course.median[0] + 0.3 + 0.1 * rng.standard_normal(4000))
+    own = np.exp(course.median[0] + course.sd[0] + 0.1 * rng.standard_normal(4000))
     for streams in (1, 2):  # with two, the fitted model's median counts for half
-        logs = np.log1p(course.draw(slice(4), own, streams, 0, rng)) - 0.15 * (streams - 1)
+        logs = np.log1p(course.draw(slice(4), own, streams, 0, rng))
+        logs -= course.sd[0] / 2 * (streams - 1)
         for level in (0.05, 0.5, 0.95):
             away = course.sd * np.sinh(course.tail * stats.norm.ppf(level)) / course.tail
             below = (logs < (course.median + away)[:4]).mean(axis=0)
             assert below == pytest.approx(level, abs=4 * np.sqrt(level * (1 - level) / 4000))
         assert stats.spearmanr(own, logs[:, 0])[0] > 0.5
+
+
+def test_a_fitted_model_that_runs_away_moves_the_course_by_two_sds_at_most():
+    standing = standing_of(counts(1000 * yearly(200)))
+    course, rng = Course.of(standing, Outlook(standing.weeks)), np.random.default_rng(0)
+    logs = np.log1p(course.draw(slice(4), np.full(4000, 1e12), 1000, 0, rng))
+    assert np.median(logs[:, 0]) == pytest.approx(course.median[0] + 2 * course.sd[0], abs=0.01)
 
 
 def test_the_shipped_model_was_trained_on_todays_inputs():
