@@ -138,9 +138,10 @@ class Course:
         lead = np.clip(np.median(own) - median[0], -_MOST_LEAD * sd[0], _MOST_LEAD * sd[0])
         median = median + (1 - (1 - self.jumped / 2) / streams) * lead
         counts = np.expm1(median).clip(0)
-        added = (counts + (noise * counts) ** 2 * self.spacing / 7) / ((1 + counts) * sd) ** 2
+        variance = counts + (noise * counts) ** 2 * self.spacing / 7
+        added = np.minimum(variance / ((1 + counts) * sd) ** 2, 0.8)
         median = median + added * sd**2 / 2  # noise lowers the mean of a logarithm by this much
-        rest = self.correlation[kept, kept] - np.diag(added.clip(0, 0.8))
+        rest = self.correlation[kept, kept] - np.diag(added)
         sizes, axes = np.linalg.eigh(rest)
         root = np.linalg.cholesky(axes * sizes.clip(1e-3) @ axes.T)
         scores = rng.standard_normal((len(own), len(sd)))

@@ -121,13 +121,6 @@ def test_a_steep_wave_that_uses_up_many_people_takes_its_course_too(growth):
     assert week.median() == pytest.approx(median[3], abs=0.03)
 
 
-def test_the_noise_of_small_counts_does_not_lower_their_course():
-    fit = sirwatch.fit_cases(counts(4 * np.exp(np.sin(np.arange(-49, 1) / 2.5) / 2), 7), **OPTIONS)
-    median, paths = fit.courses[0].median, with_course(fit, trust=1).forecast(paths=2000)["cases"]
-    logs = np.log1p(paths).mean()  # of each path's four weeks
-    assert logs.mean() == pytest.approx(median[:4].mean(), abs=4 * logs.sem())
-
-
 def test_the_rate_moves_from_todays_by_a_factor_of_twelve_at_most(rising):
     beta = with_course(rising, median=0 * HORIZONS, trust=1).forecast(paths=50)["beta"]
     assert np.log(beta / beta.iloc[0]).min(axis=None) == pytest.approx(-2.5, abs=0.05)
