@@ -116,7 +116,7 @@ class CaseFit(AveragedFit):
         return replace(found, paths=found.paths | stocks)
 
     def explain(self, forecast: Forecast) -> Finding | None:
-        """One sentence on why this fit's expected forecast runs against today's growth, if so."""
+        """One sentence on when and why an expected forecast has today's trend end, if it does."""
         course = self._as_on(forecast.origin)._course(0)
         if not course or self.chance_ended or "growth" not in forecast.paths:
             return None

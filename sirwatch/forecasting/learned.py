@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sirwatch.forecasting.outlook import Outlook, inputs_of
+from sirwatch.forecasting.outlook import NEW, Outlook, inputs_of
 from sirwatch.forecasting.seasons import YEAR
 from sirwatch.forecasting.standing import Standing
 from sirwatch.record import Record
@@ -108,11 +108,13 @@ class Course:
         terms, year = np.array(model.names)[model.terms], outlook.weeks[:52]
         ratio = standing.weeks[0] / (year.mean() + 1e-300)
         facts = {"ratio": ratio, "weeks": len(year), "level": 1 - ratio}
+        # Nearly all the new outbreaks of the training were met by the lockdowns of 2020.
+        by_age = np.interp(len(year), [NEW / 2, NEW], [0.8, 1])
         return cls(
             standing.day,
             standing.unit,
             standing.spacing if standing.kind.summed else 7,
-            float(model.familiarity(inputs)[0]),
+            float(model.familiarity(inputs)[0] * by_age),
             standing.trend.jumped,
             outlook.days <= YEAR,
             HORIZONS,

@@ -13,7 +13,8 @@ from sirwatch.forecasting.seasons import Season, learn_season
 from sirwatch.forecasting.standing import Standing
 
 _SHARED = ("growth", "last_week", "change_1")  # what regions tell each other
-_NEW, _ESTABLISHED = 17, 39  # weeks of history, between which a usual level comes to count
+NEW, _ESTABLISHED = 17, 39  # weeks of history, between which a usual level comes to count
+_CALM = 0.2  # the sd of changes over four weeks that is assumed before any are seen
 
 
 class Outlook(NamedTuple):
@@ -86,9 +87,7 @@ def _own_inputs(standing: Standing) -> dict[str, float]:
     logs, growth = standing.logged(year), 7 * trend.growth
     # A series of under four weeks is taken to have grown as it does today.
     changes = np.r_[-np.diff(logs[:27]), [growth] * max(4 - len(logs), 0)]
-    monthly = logs[:-4] - logs[4:]
-    waves = (len(monthly) * np.var(monthly if len(monthly) else 0) + 0.2**2) / (len(monthly) + 1)
-    established = np.clip((len(year) - _NEW) / (_ESTABLISHED - _NEW), 0, 1)
+    established = np.clip((len(year) - NEW) / (_ESTABLISHED - NEW), 0, 1)
     return {
         "growth": growth,
         "rise": max(growth, 0),
@@ -107,7 +106,7 @@ def _own_inputs(standing: Standing) -> dict[str, float]:
         "jumped": trend.jumped,
         "volatility": np.log(changes.std() + 0.02),
         "roughness": np.log(np.abs(np.diff(changes[:12])).mean() + 0.02),
-        "waves": np.log(min(waves, 1)) / 2,
+        "waves": np.log(min(_waves(logs), 1)),
         "persistence": changes[1:] @ changes[:-1] / (changes @ changes + 0.01),
         "daily": standing.spacing < 4,
         "monthly": standing.spacing > 10,
@@ -116,3 +115,11 @@ def _own_inputs(standing: Standing) -> dict[str, float]:
         "missing_sd": standing.missing_sd,
         "generation": np.log(max(standing.generation, 4)),
     }
+
+
+def _waves(logs: np.ndarray) -> float:
+    """The sd of the changes over four weeks. Those between few cases count for little."""
+    changes, noise = logs[:-4] - logs[4:], np.exp(-logs[:-4]) + np.exp(-logs[4:])
+    weights = 1 / (1 + noise / _CALM**2)
+    squares = weights @ (changes - weights @ changes / (weights.sum() + 1e-300)) ** 2
+    return np.sqrt((squares + 4 * _CALM**2) / (weights.sum() + 4))  # four overlap in one

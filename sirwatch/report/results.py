@@ -84,7 +84,7 @@ class Results:
 
     @cached_property
     def turn(self) -> str:
-        """Why the forecast runs against the verdict, if it does."""
+        """Why the forecast expects the verdict's trend to end, if it does."""
         has_trend = self.verdict and self.verdict.grade and not self.verdict.ended
         return (
             has_trend and isinstance(self.fit, CaseFit) and self.fit.explain(self.forecast)

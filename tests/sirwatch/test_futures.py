@@ -160,6 +160,7 @@ def test_a_forecast_that_runs_against_todays_growth_names_a_cause_that_holds(ris
 
     assert rising.explain(rising.forecast(assume="continues")) is None
     assert "2 times their mean of the last 30 weeks" in said("level", level=-1, ratio=2)
+    assert "stop rising by 2024-11-0" in said("level")  # the day of the turn, in the first week
     for cause in learned.CAUSES:
         assert said(cause, **{cause: -1}).facts["cause"] == cause
         assert said(cause, **{cause: 1}).facts["cause"] == "waves"
@@ -169,6 +170,12 @@ def test_the_demo_is_growing_and_its_forecast_does_not_fall():
     cases = demo_cases()
     fit = sirwatch.fit_cases(cases, population=2e6, kind="new", samples=100, warn=False)
     assert fit.forecast(paths=500)["cases"].iloc[-7:].sum().median() > cases.iloc[-7:].sum()
+
+
+def test_the_forecast_of_a_new_outbreak_allows_for_its_growth_to_go_on():
+    cases = counts(2 * np.exp(0.12 * np.arange(28)))
+    paths = sirwatch.fit_cases(cases, **OPTIONS).forecast(28)["cases"]
+    assert paths.iloc[-1].quantile(0.95) > 2 * np.exp(0.12 * 55)
 
 
 def test_a_new_outbreak_of_a_slow_disease_goes_on_growing():

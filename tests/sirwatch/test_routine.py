@@ -251,7 +251,7 @@ def test_a_forecast_that_runs_against_the_verdict_is_explained_beside_the_unchan
     assert "If transmission stays as it is" in pictures.forecast_chart(results, "cases").legend
     results.forecast["growth"].iloc[1:] = 0.05
     assert results.verdict.grade < 0
-    assert "but the forecast expects them to rise" in " ".join(results.headlines())
+    assert "but the forecast expects them to stop falling" in " ".join(results.headlines())
 
 
 def test_the_command_backtests_as_python_does(office):
