@@ -294,8 +294,8 @@ def _of_the_forecast(fit: CaseFit, outlook: Outlook, settings: Settings) -> Iter
         yield NO_SEASON
     if course := fit._course(0):
         unlike = (
-            f"This series is unlike those, so in {1 - course.trust:.0%} of the paths the fitted "
-            "model runs on instead. "
+            f"This series is short or unlike those, so in {1 - course.trust:.0%} of the paths the "
+            "fitted model runs on instead. "
         )
         yield Finding(
             "The forecast follows the courses that past epidemics took from such a state, in which "
