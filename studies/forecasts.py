@@ -120,8 +120,7 @@ for ax, (column, label) in zip(axes[1:], labels.items(), strict=True):
     ax.plot(lines, color="0.7", linewidth=0.6)[0].set_label("Each series")
     ax.plot(lines.median(axis=1), color="black", marker="*", label="Median")
     ax.set(ylabel=label, title="Held-out series")
-axes[2].set_ylim(0.5, 1.02)
-axes[2].legend(loc="lower left")
+axes[2].legend(loc="lower right")
 for ax, level in zip(axes, [1, 1, 0.9], strict=True):
     ax.axhline(level, color="black", linestyle=":", linewidth=0.8)
     ax.set(xticks=[1, 2, 3, 4], xlim=(0.85, 4.15), xlabel="Weeks ahead")
