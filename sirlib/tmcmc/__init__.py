@@ -2,7 +2,7 @@
 
 Particles drawn from the prior are carried to the posterior through the densities
 prior × likelihood^exponent, as the exponent rises from 0 to 1. `sample` is that algorithm. Beside
-it are its parts: `weights`, `moves` with their `mixture` of proposals, `evidence`, the Monte Carlo
+it are its parts: `weights`, `moves` with their `jumps` and `mixture`, `evidence`, the Monte Carlo
 errors in `precision`, and the MAP in `mode`.
 
 All random numbers come from one generator in one thread, so a seed fixes the result.
@@ -15,6 +15,7 @@ import numpy as np
 
 from sirlib.errors import InputError
 from sirlib.tmcmc.evidence import Evidence
+from sirlib.tmcmc.jumps import unsettled_share
 from sirlib.tmcmc.mixture import FITTED_POINTS, fit_mixture
 from sirlib.tmcmc.mode import polish
 from sirlib.tmcmc.moves import move
@@ -72,11 +73,11 @@ def sample(
         ancestry.append(resample(weights, particles, rng))
         cloud = cloud.take(ancestry[-1])
 
-        # 4. Move them by Metropolis steps until they have forgotten where they stood.
+        # 4. Move them by Metropolis steps until they have forgotten where they stood, and settled.
         cloud, moves, ratios = move(cloud, target, proposals, exponent, max_moves, walks_only, rng)
 
-        size = effective_size(weights)
-        stages.append(Stage(exponent, size, evidence.log, *moves, *target.take_counts()))
+        record = exponent, effective_size(weights), evidence.log, *moves, *target.take_counts()
+        stages.append(Stage(*record, unsettled=0 if walks_only else unsettled_share(*ratios)))
         on_stage(stages[-1])
 
     return target.posterior(cloud, find_families(ancestry), evidence.bridged(*ratios), stages)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirlib.tmcmc.jumps import unsettled_share
 from sirlib.tmcmc.weights import effective_size
 
 
@@ -22,18 +23,21 @@ class Evidence(NamedTuple):
     def bridged(self, at_posterior: np.ndarray, at_mixture: np.ndarray) -> "Evidence":
         """The estimate by bridge sampling (Meng and Wong, 1996), if that is the more precise.
 
-        The arguments are log(prior × likelihood / mixture) at equally many draws from each. Unlike
-        the product of mean weights, this does not gather error stage by stage.
+        The arguments are log(prior × likelihood / mixture) at the particles, and at the mixture's
+        draws (jump, draw). Unlike the product of mean weights, this does not gather error stage by
+        stage. Either estimate may lack the share that has not settled, so its error includes that.
         """
-        if len(at_mixture) == 0:
+        if at_mixture.size == 0:
             return self
-        guess = self.log
+        guess, odds = self.log, at_mixture.size / at_posterior.size
         for _ in range(100):
-            upper = 1 / (1 + np.exp(guess - at_mixture))
-            lower = 1 / (1 + np.exp(at_posterior - guess))
+            upper = 1 / (1 + odds * np.exp(guess - at_mixture))
+            lower = 1 / (odds + np.exp(at_posterior - guess))
             change = np.log(upper.mean() / lower.mean())
             guess += change
             if not abs(change) > 1e-6:
                 break
-        variance = (upper.var() / upper.mean() ** 2 + lower.var() / lower.mean() ** 2) / len(upper)
-        return Evidence(guess, float(variance)) if variance < self.variance else self
+        variance = sum(each.var() / each.mean() ** 2 / each.size for each in (upper, lower))
+        best = Evidence(guess, float(variance)) if variance < self.variance else self
+        unsettled = unsettled_share(at_posterior, np.atleast_2d(at_mixture))
+        return Evidence(best.log, best.variance + unsettled**2)

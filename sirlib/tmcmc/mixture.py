@@ -2,7 +2,8 @@
 
 Several components can follow a curved ridge or separate modes. They are fitted as Gaussians, by
 expectation–maximisation, and then given heavy tails. Narrow components still end where the
-particles end, and a tail once lost would stay lost, so one light, wide component spans them all.
+particles end, and a tail or a mode beyond them would stay lost. So for each parameter a light
+component reaches far out along it, with the other parameters following as they do in the bulk.
 """
 
 import math
@@ -99,7 +100,7 @@ def fit_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
     columns = np.ascontiguousarray(points.T)
     whole = _maximise(columns, np.ones((1, count)))
     if components == 1:
-        return whole
+        return _with_wide_components(whole, whole)
 
     # Seeds as in k-means++: each is likelier the farther it is from those before.
     whitened = np.linalg.solve(whole.factors[0], columns - whole.means.T)
@@ -114,11 +115,18 @@ def fit_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
         scores = mixture._log_heights()[:, None] - mixture._distances(columns) / 2
         shares = np.exp(np.maximum(scores - scores.max(axis=0), -50))
         shares /= shares.sum(axis=0)
-    mixture = _maximise(columns, shares)
+    return _with_wide_components(_maximise(columns, shares), whole)
+
+
+def _with_wide_components(mixture: Mixture, whole: Mixture) -> Mixture:
+    """Each is `whole` with one coordinate's sd stretched, and the rest unchanged given that one."""
+    factor, size = whole.factors[0], whole.means.shape[1]
+    axes = factor / np.linalg.norm(factor, axis=1, keepdims=True)
+    stretches = np.eye(size) + (_WIDE_SCALE**2 - 1) * axes[:, :, None] * axes[:, None]
     return Mixture(
-        np.append((1 - _WIDE_WEIGHT) * mixture.weights, _WIDE_WEIGHT),
-        np.concatenate([mixture.means, whole.means]),
-        np.concatenate([mixture.factors, _WIDE_SCALE * whole.factors]),
+        np.append((1 - _WIDE_WEIGHT) * mixture.weights, np.full(size, _WIDE_WEIGHT / size)),
+        np.concatenate([mixture.means, whole.means.repeat(size, axis=0)]),
+        np.concatenate([mixture.factors, factor @ np.linalg.cholesky(stretches)]),
     )
 
 

@@ -1,7 +1,7 @@
-"""Metropolis moves, repeated until the particles have forgotten where they stood.
+"""Metropolis moves, repeated until the particles have forgotten where they stood, and settled.
 
-Every particle takes the same number of steps. Most steps propose afresh from a mixture fitted to
-the particles. The rest are random walks, which reach what the mixture misses.
+Every particle takes the same number of steps. Most steps are `jumps`, proposed afresh from a
+mixture fitted to the particles. The rest are random walks, which reach what the mixture misses.
 """
 
 import math
@@ -9,12 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture, fit_mixture
+from sirlib.tmcmc.jumps import refitted, unsettled_share
+from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture
 from sirlib.tmcmc.particles import Particles, Target
 
-# Moves stop when correlation with the resampled particles is below these.
+# Moves go on until correlation with the resampled particles is below these.
 _STAGE_CORRELATION, _FINAL_CORRELATION = 0.15, 0.03
-_REFIT_MOVES = 8
+# In the last stage, also until so many draws have searched the target, and so little is unsettled.
+_LEAST_DRAWS, _FINAL_UNSETTLED = 5000, 0.015
+_REFITS = (4, 8, 16, 32)  # the moves after which a mixture may be replaced
 
 
 def move(
@@ -26,18 +29,31 @@ def move(
     walks_only: bool,
     rng: np.random.Generator,
 ) -> tuple[Particles, tuple[int, float, float, bool], tuple[np.ndarray, np.ndarray]]:
-    """The moved particles, a record of the moves, and the arguments for `Evidence.bridged`."""
+    """The moved particles, a record of the moves, and log(target / mixture) in two arrays.
+
+    The first is at the particles, and the second at the last mixture's draws (jump, draw).
+    """
     count, size = cloud.coordinates.shape
-    goal = (_FINAL_CORRELATION if exponent == 1 else _STAGE_CORRELATION) + 2 / math.sqrt(count)
+    is_last = exponent == 1
+    goal = (_FINAL_CORRELATION if is_last else _STAGE_CORRELATION) + 2 / math.sqrt(count)
+    most_unsettled = _FINAL_UNSETTLED if is_last else goal
     correlation_with_start = _correlation_with(cloud)
     scale, jump_rate, accepted = 1.7 / math.sqrt(size), 1.0, []
-    fresh, correlation = np.empty(0), 1.0
+    correlation, mixed = 1.0, False
     density = mixture.log_density(cloud.coordinates)
+    fresh = np.empty((0, count))  # under this mixture
+    draws, ratios = np.empty((0, size)), np.empty(0)  # some of those of every mixture so far
+
+    def unsettled(jumps: float = 0) -> float:
+        return unsettled_share(cloud.log_target(exponent) - density, fresh, jumps)
+
     for done in range(max_moves):
-        if done and done % _REFIT_MOVES == 0:  # the particles may have found what it missed
-            mixture = fit_mixture(cloud.coordinates[rng.permutation(count)[:FITTED_POINTS]], rng)
-            density = mixture.log_density(cloud.coordinates)
-        walk = walks_only or (done + 1) % (4 if jump_rate > 0.2 else 2) == 0
+        # A mixture is kept if it promises to settle the particles in as many moves again.
+        if done in _REFITS and unsettled(len(fresh) + done) > most_unsettled:
+            mixture = refitted(cloud.coordinates, draws, ratios, rng)
+            density, fresh = mixture.log_density(cloud.coordinates), fresh[:0]
+        walk_is_due = correlation >= goal and (done + 1) % (4 if jump_rate > 0.2 else 2) == 0
+        walk = walks_only or walk_is_due
         if walk:
             proposal = target(cloud.coordinates + scale * mixture.steps(count, rng)[0])
         else:
@@ -46,7 +62,9 @@ def move(
         log_ratio = proposal.log_target(exponent) - cloud.log_target(exponent)
         if not walk:
             log_ratio += density - proposal_density
-            fresh = proposal.log_target(exponent) - proposal_density
+            fresh = np.vstack([fresh, proposal.log_target(exponent) - proposal_density])
+            draws = np.vstack([draws, proposal.coordinates[:FITTED_POINTS]])
+            ratios = np.r_[ratios, fresh[-1, :FITTED_POINTS]]
         accept = log_ratio > -rng.standard_exponential(count)
         cloud = Particles(
             np.where(accept[:, None], proposal.coordinates, cloud.coordinates),
@@ -59,9 +77,12 @@ def move(
             scale *= math.exp(3 * (accepted[-1] - 0.3))
         else:
             jump_rate = accepted[-1]
-        if (correlation := correlation_with_start(cloud)) < goal:
+        mixed = (correlation := correlation_with_start(cloud)) < goal
+        if mixed and is_last and not walks_only:
+            mixed = max(len(draws), fresh.size) >= _LEAST_DRAWS and unsettled() < most_unsettled
+        if mixed:
             break
-    record = len(accepted), float(np.mean(accepted or [0])), correlation, correlation < goal
+    record = len(accepted), float(np.mean(accepted or [0])), correlation, mixed
     return cloud, record, (cloud.log_target(exponent) - density, fresh)
 
 

@@ -36,9 +36,10 @@ class Stage(NamedTuple):
     moves: int
     acceptance: float
     correlation: float  # the largest, between a particle before and after its moves
-    mixed: bool  # whether that fell far enough
+    mixed: bool  # whether that fell far enough, and in the last stage `unsettled` too
     evaluations: int
     non_finite: int  # evaluations that gave NaN or infinity, and so had zero weight
+    unsettled: float = 0.0  # the most of the stage's density that the particles may yet lack
 
 
 @dataclass(frozen=True)
