@@ -8,7 +8,7 @@ from sirlib.modelling.model import Default, Drift, Model, Observation
 #: numbers of people if `population` is fixed at its size.
 PAPER = Model(
     name="SIR (paper)",
-    transmission="beta",
+    transmission=Default.of("beta"),
     compartments={"S": "1 - i0", "I": "i0", "R": 0},
     flows={"S -> I": "beta * S * I", "I -> R": "gamma * I"},
     drifting={"beta": Drift("beta0", "q_xi", start_sd="sqrt(1e-3)")},
@@ -37,7 +37,7 @@ _PULLED = f"min(_ahead, 1) * pull * ({EXCESS})"
 #: gently towards Re = 1. Beside it a fast wobble absorbs day-to-day changes that do not last.
 SIR = Model(
     name="SIR",
-    transmission="beta",
+    transmission=Default.of("beta"),
     compartments={"S": "1 - I - R", "I": "i0", "R": _IMMUNE},
     flows={"S -> I": _INFECTION, "I -> R": "gamma * I"},
     drifting={

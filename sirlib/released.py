@@ -20,7 +20,7 @@ _NAMES = (
 
 # For each package of today, the modules in it that were once directly in sirlib.
 _FLAT = {
-    "sirlib.inference": "calibration comparison diagnostics fit states storage",
+    "sirlib.inference": "comparison diagnostics fit states storage",
     "sirlib.modelling": "dynamics expressions grid model priors simulation weekdays",
     "sirlib.support": "files progress",
     "sirlib.tmcmc": "coordinates mixture",
@@ -33,6 +33,9 @@ _FLAT = {
 # Old paths below sirlib. The longest match decides, and the rest of the path is kept.
 _PATHS = {
     **{name: f"{home}.{name}" for home, names in _FLAT.items() for name in names.split()},
+    "calibration": "sirlib.inference.fit",
+    "inference.calibration": "sirlib.inference.fit",
+    "modelling.counts": "sirlib.modelling.laws",
     "forecasting": "sirwatch.forecasting",
     "forecasting.backtesting": "sirwatch.backtesting",
     "forecasting.hubs": "sirwatch.hubs.tasks",

@@ -16,8 +16,8 @@ from functools import partial
 
 import numpy as np
 
-from sirlib.ekf import Filtered
-from sirlib.modelling.counts import LEAST_AMOUNT
+from sirlib.filtered import Filtered
+from sirlib.safeguards import LEAST_AMOUNT
 
 _NEGLIGIBLE = 1e-11  # a conditional variance below this share of the marginal one is rounding
 

@@ -17,7 +17,8 @@ from sirlib.modelling.grid import (
 from sirlib.modelling.model import Default, ends
 from sirlib.modelling.priors import describe, distribution
 from sirlib.modelling.rhythm import Rhythm, day_of_month, day_of_week
-from sirlib.modelling.simulation import Dynamics, at_days, spread
+from sirlib.modelling.simulation import at_days, spread
+from sirlib.modelling.stepping import Dynamics, euler_step
 from sirlib.support.cache import cached
 from sirlib.support.files import draft_of, flush, replacing
 from sirlib.support.progress import progress_bar
@@ -44,6 +45,7 @@ __all__ = [
     "distribution",
     "draft_of",
     "ends",
+    "euler_step",
     "flush",
     "label",
     "load_as",

@@ -106,7 +106,10 @@ class CaseFit(AveragedFit):
             return course and Expected(course, int(day_numbers(fit.grid.index)[0]), days)
 
         found = fit._averaged_forecast(
-            lambda reading: given or future(reading), days, origin=origin, **options
+            lambda reading: legacy.with_start_weights(given or future(reading), fit.model),
+            days,
+            origin=origin,
+            **options,
         )
         stocks = {
             name: with_lasting_noise(found[name], found.expected[name], record)
@@ -160,6 +163,11 @@ class CaseFit(AveragedFit):
         A complete report is the same in every path. A missing one is drawn from those around it.
         """
         return nowcast(self.records, paths, seed)
+
+    def refine(self, filter: Any = "particle", **options: Any) -> "CaseFit":
+        """As `Fit.refine`, under the likeliest reading of the reports."""
+        legacy.refuse_two_readings(self)
+        return Fit.refine(self, filter, **options)
 
     def update(self, reports: Any, **changes: Any) -> "CaseFit":
         """The fit to longer or revised series, starting from this one.
@@ -243,7 +251,7 @@ def fit_cases(
 
 def load(path: str | PathLike[str], *, filter: Any = None) -> Fit:
     """The fit that `Fit.save` wrote. If it was made with your own filter, pass that again."""
-    fit = load_as(path, CaseFit, filter)
+    fit = load_as(path, CaseFit, filter, legacy.upgraded)
     if not isinstance(fit, CaseFit):
         if not (settings := legacy.settings_of_format_1(fit)):
             return fit

@@ -1,13 +1,15 @@
 """Opens the fits that earlier releases saved. Nothing else in sirwatch knows their formats."""
 
 import re
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sirlib import Finding, Fit, Model, models
+from sirlib import Finding, Fit, Future, Model, models
 from sirlib.errors import InputError
-from sirlib.toolkit import Rhythm, as_index, day_numbers
+from sirlib.toolkit import Dynamics, Moment, Rhythm, as_index, day_numbers
 from sirwatch.components.streams import covariate
 from sirwatch.fitting.settings import Settings
 from sirwatch.record import KNOWN, Kind, Record
@@ -23,6 +25,45 @@ _OLDER_FUTURE = Finding(
     "earlier years, so it differs from the one that it gave then.",
     "older_format",
 )
+
+
+def upgraded(model: Model, version: int) -> Model:
+    """The same model, with what its format left to fixed names declared outright."""
+    if version < 4 and "_own_Re" in model.derived:
+        model = replace(model, reproduction="_own_Re")
+    if version < 3:
+        named = {"offset": "_share", "disturbance": "_disturbed"}
+        roles: dict[str, Any] = {role: name for role, name in named.items() if model.uses(name)}
+        model = model.substituted(dict.fromkeys(roles.values(), 0))
+        streams = {name: replace(stream, **roles) for name, stream in model.observed.items()}
+        model = replace(model, observed=streams)
+    return model
+
+
+def with_start_weights(future: Future | None, model: Model) -> Future | None:
+    """A model of format 2 has a formula for how much to believe each start of a forecast."""
+    return _Weighted(future or Future()) if "_start_weight" in model.derived else future
+
+
+@dataclass(frozen=True)
+class _Weighted(Future):
+    future: Future
+
+    def weights(self, start: Moment) -> np.ndarray:
+        own = self.future.weights(start)
+        return start["_start_weight"] if own is None else own
+
+    def dynamics(self, start: Moment, rng: np.random.Generator) -> Dynamics:
+        return self.future.dynamics(start, rng)
+
+
+def refuse_two_readings(fit: Fit) -> None:
+    """Format 3 saved a possible surge as a parameter that is 0 or 1, which has no density."""
+    if "surge" in fit.samples and fit.samples["surge"].isin([0, 1]).all():
+        raise InputError(
+            "This fit is a mixture of two, with and without a surge, and cannot be refined. "
+            "Fit its reports again with `update`, and refine that."
+        )
 
 
 def settings_of_format_1(fit: Fit) -> Settings | None:

@@ -12,6 +12,7 @@ from sirlib.ekf import Filtered
 from sirlib.errors import InputError, choices
 from sirlib.filters.enkf import Ensemble
 from sirlib.filters.particle import Particle
+from sirlib.filters.points import PointFilter as PointFilter
 from sirlib.filters.ukf import Unscented
 from sirlib.modelling.grid import Grid
 from sirlib.modelling.model import Model

@@ -40,11 +40,15 @@ class Ensemble(PointFilter):
             for j in batch.reported(day):
                 mean, P, v[:, j], s[:, j], score, h = batch.update(day, j, members, moments)
                 # Each member's expected report h moves towards the mean, and its state follows.
-                spread = np.maximum(h.var(axis=1, ddof=1), 1e-300)
-                kept = np.clip(P[:, -1, -1] / spread, 0, 1)  # the share of h's variance
-                slopes = P[:, :-1, -1] / np.maximum(P[:, -1:, -1], 1e-300)
-                moves = (np.sqrt(kept)[:, None] - 1) * (h - h.mean(axis=1, keepdims=True))
-                shift = mean[:, :-1] - x
-                members = members + shift[..., None] + slopes[..., None] * moves[:, None]
+                h, errors = h - h.mean(axis=1, keepdims=True), members - x[..., None]
+                spread = np.maximum(h.var(axis=1, ddof=1, keepdims=True), 1e-300)
+                kept = np.clip(P[:, -1:, -1] / spread, 0, 1)  # the share of h's variance
+                slopes = np.vecdot(errors, h[:, None]) / (self.members - 1) / spread
+                errors = errors + (slopes * (np.sqrt(kept) - 1))[..., None] * h[:, None]
+                if list(batch.model.observed.values())[j].multiplicative:
+                    # An amount's errors grow with it, by the factor that P already holds.
+                    wanted = np.einsum("nii->ni", P)[:, :-1].clip(0)
+                    errors *= np.sqrt(wanted / (errors.var(axis=2, ddof=1) + 1e-300))[..., None]
+                members = mean[:, :-1, None] + errors
                 x, P, total = mean[:, :-1], P[:, :-1, :-1], total + score
             yield total, *predicted, x, P, joint, v, s

@@ -97,7 +97,7 @@ def _forwards(
         change = advice.mean_normals(advice.b) - old
         new = advice.mean_normals(advice.misfit(x)) - (1 - _STEPS) * change
         new[..., -1] = 0
-        x, height = batch.advance(day, x, new), height - squared(new) / 2
+        x, height = batch.advance(day, x, new, smoothly=True), height - squared(new) / 2
         errors = np.zeros((batch.sets, len(batch.model.observed), len(_STEPS)))
         for j in batch.reported(day):
             v, s, score = batch.score(day, j, x)
@@ -128,7 +128,7 @@ def _backwards(
         centre, nudge = np.nan_to_num(path[day - 1]), nudges[day - 1]
         axes = np.eye(size + batch.noises(day), 1 + size + batch.noises(day), 1)
         moved = batch.advance(
-            day, centre + nudge * axes[:size], normals[day] + _NUDGE * axes[size:]
+            day, centre + nudge * axes[:size], normals[day] + _NUDGE * axes[size:], smoothly=True
         )
         changes = moved[..., 1:] - moved[..., :1]
         A, G = changes[..., :size] / nudge.mT, changes[..., size:] / _NUDGE

@@ -58,7 +58,7 @@ def sweep(batch: Batch, count: int, unguided: float, rng: np.random.Generator) -
         favour = np.exp(advice.log_probability(normals, e) + log_sum - log_promise)
         log_weights = log_predicted = -np.log(count * (unguided + (1 - unguided) * favour))
         for j in batch.reported(day):
-            log_weights = log_weights + batch.score(day, j, x)[2]
+            log_weights = log_weights + batch.log_probability(day, j, x)
         weights, log_sum = normalise(log_weights)
         total = total + log_sum[:, 0]
         yield total, ancestors, before, x, log_predicted, weights
@@ -70,6 +70,7 @@ class Particle(PointFilter):
 
     particles: int = 64
     seed: int = 0
+    is_exact = True
 
     def __post_init__(self) -> None:
         check_settings("particles", self.particles, self.seed)
@@ -96,7 +97,7 @@ class Particle(PointFilter):
             for j in batch.reported(day):
                 so_far = partial(moments, weights=normalise(log_weights)[0])
                 v[:, j], s[:, j] = batch.update(day, j, x, so_far)[2:4]
-                log_weights = log_weights + batch.score(day, j, x)[2]
+                log_weights = log_weights + batch.log_probability(day, j, x)
             yield total, means[:, size:], joint[:, size:, size:], *moments(x, weights), joint, v, s
 
     def sample(

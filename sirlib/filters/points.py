@@ -8,17 +8,28 @@ import hashlib
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirlib import ekf, smoother
+from sirlib import ekf, safeguards, smoother
 from sirlib.errors import InputError
 from sirlib.modelling.dynamics import Moment
-from sirlib.modelling.grid import Grid
-from sirlib.modelling.model import Model, total_of
-from sirlib.modelling.simulation import known_on, move, physical
+from sirlib.modelling.grid import Grid, known_on
+from sirlib.modelling.laws import Gaussian, law_of
+from sirlib.modelling.model import SHORTEN, Model
+from sirlib.modelling.stepping import (
+    State,
+    binomial_quantile,
+    binomial_smoothly,
+    drawn_start,
+    euler_step,
+    one_day,
+    physical,
+)
+from sirlib.support.progress import count_work
 from sirlib.support.threads import thread_count
 
 Array = np.ndarray
@@ -39,13 +50,12 @@ class Batch:
             name: each[0] if (each == each[0]).all() else each[:, None]
             for name, each in values.items()
         }
-        self._start, self._sources = Moment(model, self._known(0)).start()
+        self._start = Moment(model, self._known(0))
+        mean, self._sources = self._start.start()
         self._noisy = [*(() if model.individuals is None else model.flows), *model.drifting]
         self.guarded = list(range(len(model.compartments))) if model.nonnegative else []
         #: The log-likelihood before any report: NaN if a compartment starts below zero.
-        self.possible = np.zeros(sets)
-        for name in model.compartments if model.nonnegative else ():
-            self.possible += np.where(np.ravel(self._start[name]) < 0, np.nan, 0)
+        self.possible = safeguards.starting_score(model, self._points(mean, 1)[..., 0])
 
     def take(self, wanted: Array) -> "Batch":
         """The batch of the sets that a mask selects."""
@@ -56,29 +66,29 @@ class Batch:
         """How many normals a point needs to reach this day."""
         return len(self._noisy) * self.model.steps_per_day if day else len(self._sources)
 
-    def advance(self, day: int, x: Array, normals: Array) -> Array:
-        """Points on this day, from those on the day before. The first day needs only normals."""
-        model, draws = self.model, iter(normals.swapaxes(0, 1))
+    def advance(self, day: int, x: Array, normals: Array, smoothly: bool = False) -> Array:
+        """Points on this day, from those on the day before. The first day needs only normals.
+
+        Whole individuals have no slopes, so `smoothly` puts Gaussian amounts in their place.
+        """
+        model, draws, count = self.model, iter(normals.swapaxes(0, 1)), normals.shape[-1]
+        is_whole = model.discrete and not smoothly
         if day == 0:
-            state = dict(self._start)
-            for source in self._sources:
-                amount = np.sqrt(source.variance) * next(draws)
-                state |= {name: state[name] + sign * amount for name, sign in source.signs.items()}
-        else:
-            state, known = self._by_name(physical(model, x)), self._known(day)
-            for name, closed in zip(model.observed, self.grid.closes[day - 1], strict=True):
-                if closed and total_of(name) in state:
-                    state[total_of(name)] = 0.0
-            for k in range(model.steps_per_day):
-                known["t"] = day - 1 + k / model.steps_per_day
-                for process in Moment(model, known, dict(state)).processes():
-                    move(
-                        model, state, process, next(draws) if process.name in self._noisy else None
-                    )
-        points = np.empty((self.size, self.sets, normals.shape[-1]))
-        for row, value in zip(points, state.values(), strict=True):
-            row[:] = value
-        return points.swapaxes(0, 1) if day else physical(model, points.swapaxes(0, 1))
+            x = self._points(drawn_start(self._start, draws), count)
+            size = self._start(model.individuals or 1) if is_whole else None
+            return physical(model, x, size) if is_whole or model.holds_people else x
+
+        def step(now: Moment) -> State:
+            return euler_step(
+                now,
+                now.processes(),
+                lambda process: next(draws) if process.name in self._noisy else None,
+                binomial=binomial_quantile if is_whole else binomial_smoothly,
+                limited=model.holds_people,
+            )
+
+        state = self._by_name(physical(model, x) if model.holds_people else x)
+        return self._points(one_day(model, self.grid, self._known(day), state, step), count)
 
     def reported(self, day: int) -> list[int]:
         """The streams that have a report on this day."""
@@ -93,15 +103,19 @@ class Batch:
         parts = now.expected(name), *now.noise(name), now.trials(name)
         return [np.broadcast_to(part, x[:, 0].shape) for part in parts]
 
-    def score(self, day: int, j: int, x: Array) -> list[Array]:
-        """At each point the report's error, its variance and its exact log probability.
+    def law(self, day: int, j: int, x: Array) -> Gaussian:
+        """The exact law of stream j's report at each point."""
+        h, q_eps, sd, trials = self.measure(day, j, x)
+        return law_of(list(self.model.observed.values())[j], h, q_eps, sd, trials)
 
-        That is the Kalman update of a state with no uncertainty, so all filters share one law.
-        """
-        h, *noise = (part.reshape(-1) for part in self.measure(day, j, x))
-        nothing = np.empty((len(h), 0))
-        found = self._update(day, j, [h, nothing, *noise], nothing, nothing[..., None], [])
-        return [part.reshape(self.sets, -1) for part in found[2:]]
+    def log_probability(self, day: int, j: int, x: Array) -> Array:
+        """At each point, that of stream j's report."""
+        return self.law(day, j, x).log_probability(self.grid.reports[day, j])
+
+    def score(self, day: int, j: int, x: Array) -> list[Array]:
+        """At each point the report's error, its variance and its log probability."""
+        law, d = self.law(day, j, x), self.grid.reports[day, j]
+        return [d - law.mean, law.noise_variance, law.log_probability(d)]
 
     def update(self, day: int, j: int, x: Array, moments: Callable) -> tuple[Array, ...]:
         """`ekf.update` with the `moments` of points in place of derivatives.
@@ -109,18 +123,27 @@ class Batch:
         The expected report is appended to the state, and stays there in the mean and covariance
         that come back. The points' expected reports come last.
         """
-        h, *noise = self.measure(day, j, x)
+        stream, (h, *noise) = list(self.model.observed.values())[j], self.measure(day, j, x)
         mean, P = moments(np.concatenate([x, h[:, None]], axis=1))
         q_eps, sd, trials = moments(np.stack(noise, axis=1))[0].T
-        if not self.model.observed[list(self.model.observed)[j]].whole:
+        if not stream.whole:
             sd = np.sqrt(sd**2 + q_eps**2 * P[:, -1, -1])  # as the update has for counts
         C = np.broadcast_to(np.eye(self.size + 1)[-1], mean.shape)
         measured = [mean[:, -1], C, q_eps, sd, trials]
-        return *self._update(day, j, measured, mean, P, self.guarded), h
+        offsets = safeguards.offsets_of(
+            self.model, known_on(self.model, self.grid, self.values, day)
+        )
+        if offsets is not None:
+            offsets = np.pad(offsets, [(0, 0), (0, 1)], constant_values=np.nan)
+        guards = self.guarded, offsets if stream.multiplicative else None
+        shorten, d = self.model.nonnegative == SHORTEN, self.grid.reports[day, j]
+        return *ekf.update(measured, stream, d, mean, P, *guards, shorten), h
 
-    def _update(self, day: int, j: int, measured: list[Array], *state: Any) -> tuple[Array, ...]:
-        stream = list(self.model.observed.values())[j]
-        return ekf.update(measured, stream, self.grid.reports[day, j], *state)
+    def _points(self, state: State, count: int) -> Array:
+        points = np.empty((self.size, self.sets, count))
+        for row, value in zip(points, state.values(), strict=True):
+            row[:] = value
+        return points.swapaxes(0, 1)
 
     def _known(self, day: int) -> dict[str, Any]:
         return known_on(self.model, self.grid, self._parameters, day)
@@ -133,6 +156,8 @@ class PointFilter:
     """The two functions of `sirlib.ekf`, made from a subclass's loop over days."""
 
     seed = 0
+    #: Whether it runs the model as it is. Otherwise individuals are Gaussian, as in the EKF.
+    is_exact = False
 
     @property
     def points(self) -> int:
@@ -154,6 +179,7 @@ class PointFilter:
         threads: int | None = None,
     ) -> Array:
         """One log-likelihood for each parameter set; not finite where the filter breaks down."""
+        model = self._as_filtered(model)
         return np.concatenate(
             in_batches(self.total, model, grid, parameters, self.points, [self.seed], threads)
         )
@@ -166,8 +192,16 @@ class PointFilter:
             totals, *before, joint, v, s = (np.stack(days, axis=1) for days in by_field)
             return [totals[:, -1], *before, smoother.regression(joint)[0], v, s]
 
+        model = self._as_filtered(model)
         by_batch = in_batches(record, model, grid, parameters, self.points, [self.seed])
-        return ekf.Filtered(*map(np.concatenate, zip(*by_batch, strict=True)))
+        first = known_on(model, grid, ekf.checked_values(model, grid, parameters), 0)
+        return replace(
+            ekf.Filtered(*map(np.concatenate, zip(*by_batch, strict=True))),
+            offsets=None if self.is_exact else safeguards.offsets_of(model, first),
+        )
+
+    def _as_filtered(self, model: Model) -> Model:
+        return replace(model, discrete=False) if model.discrete and not self.is_exact else model
 
     def total(self, batch: Batch, rng: np.random.Generator) -> Array:
         """The log-likelihood of all the days."""
@@ -200,10 +234,13 @@ def in_batches(
         rng = np.random.Generator(np.random.SFC64([*seeds, first, *digest]))
         return work(Batch(model, grid, part, min(size, sets - first)), rng)
 
-    if sets <= size or thread_count(threads) == 1:
-        return list(map(one, range(0, sets, size)))
+    firsts = range(0, sets, size)
     with ThreadPoolExecutor(thread_count(threads)) as pool:
-        return list(pool.map(one, range(0, sets, size)))
+        alone, results = sets <= size or thread_count(threads) == 1, []
+        for first, result in zip(firsts, (map if alone else pool.map)(one, firsts), strict=True):
+            results.append(result)
+            count_work(min(size, sets - first))
+    return results
 
 
 def moments(points: Array, weights: Array | None = None) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """Checks on a finished fit. Each yields its reasons for doubt as findings."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtr, chdtrc
@@ -9,22 +8,23 @@ from scipy.special import chdtr, chdtrc
 from sirlib import ekf
 from sirlib.errors import Finding
 from sirlib.filters import Filter, Particle
-from sirlib.inference.fit import Fit
+from sirlib.inference.estimates import Estimates
+from sirlib.inference.soundness import unsound_dynamics
 from sirlib.modelling.grid import Grid, as_index, day_numbers, label, usual_interval
 from sirlib.modelling.model import Model
 from sirlib.modelling.priors import IndependentPrior
-from sirlib.modelling.simulation import at_days, spread
 
 _SIGNIFICANCE = 1e-3
 _LAGS = 7
 _ENOUGH_SAMPLES = 500
+_MOST_UNSETTLED = 0.2
 _MOST_NOISE = 1.2  # sd of a log-likelihood. Beyond it a sampler sticks to its lucky estimates
 
 
-def diagnose(fit: Fit, prior: IndependentPrior) -> Iterator[Finding]:
+def diagnose(fit: Estimates, prior: IndependentPrior) -> Iterator[Finding]:
     """All the doubts about a fit."""
     of_samples = [*_mixing(fit), *_noise(fit), *_identification(fit, prior)] if fit.map else []
-    yield from (*_gaps(fit), *of_samples, *misfit(fit), *_physics(fit), *_reproduction_number(fit))
+    yield from (*_gaps(fit), *of_samples, *misfit(fit), *unsound_dynamics(fit))
 
 
 def autocorrelation(values: np.ndarray, lags: int) -> np.ndarray:
@@ -34,7 +34,7 @@ def autocorrelation(values: np.ndarray, lags: int) -> np.ndarray:
     return np.array(products) / max(centred @ centred, 1e-300)
 
 
-def _gaps(fit: Fit) -> Iterator[Finding]:
+def _gaps(fit: Estimates) -> Iterator[Finding]:
     """Totals that follow a gap in the index, but are about as large as those that do not."""
     for name, reports in fit.reports.items():
         days = day_numbers(reports.index)
@@ -58,7 +58,7 @@ def _gaps(fit: Fit) -> Iterator[Finding]:
             )
 
 
-def _mixing(fit: Fit) -> Iterator[Finding]:
+def _mixing(fit: Estimates) -> Iterator[Finding]:
     if len(fit.samples) < _ENOUGH_SAMPLES:
         yield Finding(
             f"{len(fit.samples)} samples give only a rough answer: tails may be missed, and errors "
@@ -76,6 +76,15 @@ def _mixing(fit: Fit) -> Iterator[Finding]:
             "unmixed",
             correlation=float(worst),
         )
+    elif (unsettled := last.get("unsettled", 0)) > _MOST_UNSETTLED:
+        yield Finding(
+            f"The sampler's particles have not settled: up to {unsettled:.0%} of the posterior may "
+            "be missing, as when it has a second mode. Intervals may be off, and the evidence's "
+            "error allows for it. Ask for more samples, and check that another seed agrees.",
+            "unmixed",
+            correlation=float(last["correlation"]),
+            unsettled=float(unsettled),
+        )
 
 
 def repeated_scores(
@@ -86,7 +95,7 @@ def repeated_scores(
     return np.nan_to_num(filter.log_likelihood(model, grid, repeated), nan=-np.inf, neginf=-np.inf)
 
 
-def _noise(fit: Fit) -> Iterator[Finding]:
+def _noise(fit: Estimates) -> Iterator[Finding]:
     scores = repeated_scores(fit.filter, fit.model, fit.grid, fit.fixed | fit.map)
     if (sd := float(np.maximum(scores - max(scores.max(), -1e300), -100).std())) > _MOST_NOISE:
         yield Finding(
@@ -98,7 +107,7 @@ def _noise(fit: Fit) -> Iterator[Finding]:
         )
 
 
-def _identification(fit: Fit, prior: IndependentPrior) -> Iterator[Finding]:
+def _identification(fit: Estimates, prior: IndependentPrior) -> Iterator[Finding]:
     expected, weak = prior.sample(4000, np.random.default_rng(0)), []
     for (name, column), before, bounds in zip(
         fit.samples.items(), expected.T, prior.bounds, strict=True
@@ -137,7 +146,7 @@ def _piles(draws: np.ndarray, prior_draws: np.ndarray, bound: float) -> bool:
     return bool(densest and reaches and np.mean(np.abs(prior_draws - bound) < middle) < 0.05)
 
 
-def misfit(fit: Fit) -> Iterator[Finding]:
+def misfit(fit: Estimates) -> Iterator[Finding]:
     """What is wrong with the size or the pattern of the one-step prediction errors."""
     exact = isinstance(fit.filter, Particle)
     check = "" if exact else " In Python, fit.refine('particle') shows if the filter is to blame."
@@ -176,56 +185,3 @@ def misfit(fit: Fit) -> Iterator[Finding]:
                 stream=name,
                 lag=lag + 1,
             )
-
-
-def _physics(fit: Fit) -> Iterator[Finding]:
-    model = fit.model
-    parameters: Mapping[str, Any] = fit.fixed | fit.map
-    means = fit._run_at_map.filtered_means[0]
-    shares = means[:, : len(model.compartments)]
-    if (shares < -1e-3).any():
-        day, k = np.argwhere(shares < -1e-3)[0]
-        yield Finding(
-            f"The filter leaves the physical range: {model.states[k]} is negative from "
-            f"{label(fit.grid.index[day])}. The model cannot hold this epidemic; check the "
-            "population and the fixed parameters.",
-            "unphysical",
-            state=model.states[k],
-        )
-    flow, share = at_days(model, fit.grid, parameters, means[..., None], slice(None)).fastest_flow()
-    if share > 0.25:
-        yield Finding(
-            f"The time step is long for the fitted rates: {flow} takes up to {share:.0%} of its "
-            f"source in one step, which biases them. "
-            f"Raise steps_per_day from {model.steps_per_day}.",
-            "long_step",
-            flow=flow,
-            share=share,
-        )
-
-
-def _reproduction_number(fit: Fit) -> Iterator[Finding]:
-    """Catches a model whose flows were changed while its formula for Re was not."""
-    model, values = fit.model, fit.fixed | fit.map
-    name = "_own_Re" if "_own_Re" in model.derived else "Re"
-    if name not in model.derived or "S" not in model.compartments:
-        return
-    means = fit._run_at_map.filtered_means[0, ..., None].copy()
-    if "_wobble" in model.states:
-        means[:, model.states.index("_wobble")] = 0  # Re leaves it out on purpose
-    moment = at_days(model, fit.grid, values, means, slice(None))
-    declared = spread(moment[name], means)[:, 0]
-    implied, ill = (part.ravel() for part in moment.next_generation())
-    # With many ill, a rate such as beta S I / N no longer grows in proportion to I. And the flows
-    # imply 0 where a random walk has taken β below zero.
-    gaps = np.abs(np.maximum(declared, 0) - implied) / (implied + 0.1) - ill
-    if np.nanmax(gaps, initial=0) > 0.05 and np.nanmax(implied) > 0:
-        day = int(np.nanargmax(gaps))
-        yield Finding(
-            f"The formula for Re, {model.derived[name]}, does not match the model's flows: on "
-            f"{label(fit.grid.index[day])} it gives {declared[day]:.2f}, where they give "
-            f"{implied[day]:.2f}. If you changed a flow, change derived={{'Re': ...}} with it.",
-            "formula_for_re",
-            declared=float(declared[day]),
-            implied=float(implied[day]),
-        )

@@ -1,51 +1,35 @@
-"""The result of a calibration."""
+"""`calibrate`, which runs TMCMC with the filter as the likelihood, and the `Fit` that it gives."""
 
-import html
+import contextlib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from importlib import import_module
 from numbers import Integral
 from os import PathLike
-from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sirlib import ekf
+from sirlib import tmcmc
 from sirlib.errors import FitWarning, InputError
-from sirlib.filters import Filter, name_of
-from sirlib.inference import forecasts, states
-from sirlib.inference.forecasts import Future
-from sirlib.inference.states import QUANTILES, Forecast
-from sirlib.modelling.grid import (
-    MAX_DAYS,
-    Grid,
-    Rhythms,
-    Streams,
-    as_index,
-    as_series,
-    as_streams,
-    day_numbers,
-    for_stream,
-    label,
-    lay_out,
-)
-from sirlib.modelling.model import Model
-from sirlib.modelling.priors import IndependentPrior
-from sirlib.modelling.rhythm import Rhythm
-from sirlib.tmcmc.precision import standard_errors
+from sirlib.filters import Filter, PointFilter, as_filter
+from sirlib.inference.checks import check_scales, check_trials, priors_and_values
+from sirlib.inference.diagnostics import diagnose, repeated_scores
+from sirlib.inference.estimates import Estimates
+from sirlib.inference.progress import stage_progress
+from sirlib.inference.saving import save
+from sirlib.inference.updating import carry_over, refinement, same_support
+from sirlib.modelling.grid import Rhythms, as_streams, lay_out
+from sirlib.modelling.model import SHORTEN, Model
+from sirlib.modelling.priors import IndependentPrior, describe
+from sirlib.tmcmc.evidence import Evidence
 
-At = str | Mapping[str, float]
-
-_SETS = 128  # posterior draws that states and forecasts average over
-_MOST_SET_DAYS = 300_000
+_MIN_SAMPLES, _MAX_SAMPLES = 100, 5_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Estimates):
     """A posterior over a model's static parameters, with all that states and forecasts need.
 
     Methods take `at`: "posterior" to average over the samples, "map" for the most probable
@@ -66,172 +50,6 @@ class Fit:
         filter: What gave the likelihood. States, paths and forecasts use it too.
     """
 
-    model: Model
-    reports: Streams
-    covariates: Streams
-    priors: dict[str, str]
-    fixed: dict[str, float]
-    seed: int
-    samples: pd.DataFrame
-    sample_stats: pd.DataFrame
-    map: dict[str, float]
-    log_evidence: float
-    log_evidence_error: float
-    stages: pd.DataFrame
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    rhythm: Rhythms = None
-    filter: Filter = ekf
-
-    @cached_property
-    def grid(self) -> Grid:
-        """The reports as the filter reads them."""
-        return lay_out(self.model, self.reports, self.covariates, rhythm=self.rhythm)
-
-    def rhythm_of(self, stream: str) -> Rhythm | None:
-        """When a stream's reports are due, or None if they come at their usual interval."""
-        return for_stream(self.rhythm, stream)
-
-    def spans(self) -> pd.DataFrame:
-        """A row for each report: its stream, its value, its `first_day` and how many `days`."""
-        parts = []
-        for k, (name, series) in enumerate(self.reports.items()):
-            table = pd.DataFrame({"variable": name, "observed": series}).reset_index()
-            days = self.grid.spans[self._rows(name), k]
-            parts.append(table.assign(**states.covered(series.index, days)))
-        return pd.concat(parts, ignore_index=True)
-
-    def summary(self) -> pd.DataFrame:
-        """A row for each sampled parameter: map, mean, sd, q05, q50 and q95."""
-        table = pd.DataFrame(
-            {"map": self.map, "mean": self.samples.mean(), "sd": self.samples.std()}
-        )
-        for level in QUANTILES:
-            table[f"q{100 * level:02.0f}"] = self.samples.quantile(level)
-        return table.reindex(self.samples.columns).rename_axis("parameter")
-
-    def monte_carlo_errors(self) -> pd.DataFrame:
-        """Standard errors of the summary's mean, sd and quantiles: how much another seed differs.
-
-        Draws with a recent common ancestor are treated as one cluster, not as independent.
-        """
-        families = self.sample_stats["family"].to_numpy()
-        rows = {
-            name: standard_errors(column.to_numpy(), families, QUANTILES)
-            for name, column in self.samples.items()
-        }
-        return pd.DataFrame(rows).T.rename_axis("parameter")
-
-    def states(
-        self,
-        estimate: str = "smoothed",
-        *,
-        at: At = "posterior",
-        quantiles: Sequence[float] = QUANTILES,
-    ) -> pd.DataFrame:
-        """A row for each day and variable, with the mean, sd and quantiles.
-
-        A "smoothed" estimate uses all the reports, and a "filtered" one those up to its day.
-        """
-        if estimate not in ("smoothed", "filtered"):
-            raise InputError(f"The estimate is 'smoothed' or 'filtered', not {estimate!r}.")
-        table = self._summarise(estimate == "smoothed", self.model.variables, at, quantiles)
-        table.insert(2, "estimate", estimate)
-        return table
-
-    def fitted(
-        self, *, at: At = "posterior", quantiles: Sequence[float] = QUANTILES
-    ) -> pd.DataFrame:
-        """Each report, as `observed`, beside what the smoothed states give, with noise."""
-        names, parts = list(self.model.observed), []
-        table = self._summarise(True, names, at, quantiles)
-        for name, series in self.reports.items():
-            part = table[table["variable"] == name].iloc[self._rows(name)]
-            parts.append(
-                part.assign(**{series.index.name: series.index}, observed=series.to_numpy())
-            )
-        return pd.concat(parts, ignore_index=True)
-
-    def paths(
-        self, count: int = 100, *, at: At = "posterior", seed: int = 0
-    ) -> dict[str, pd.DataFrame]:
-        """Sampled trajectories given all the reports: for each variable, a column for each path."""
-        _check_count("count", count)
-        return states.sample_paths(self.filter, self.model, self.grid, self._sets(at), count, seed)
-
-    def forecast(
-        self,
-        days: int = 28,
-        *,
-        paths: int = 2000,
-        at: At = "posterior",
-        origin: Any = None,
-        covariates: Any = None,
-        seed: int = 0,
-        on: Any = None,
-        scenario: Mapping[Any, float] | None = None,
-        future: Future | None = None,
-    ) -> Forecast:
-        """Monte Carlo paths through the nonlinear model, from the last analysis.
-
-        Args:
-            origin: Start from this earlier date (or day). The filter then ignores later reports,
-                but the parameters have seen them: `sirwatch.backtest` makes a fair test.
-            covariates: Replace those of the fit. They must reach to the forecast's end.
-            on: "daily", or the dates on which reports are wanted. Each of new cases covers the days
-                since the one before. By default reports come in the series' own latest rhythm.
-            scenario: By date, a factor on the transmission rate, which holds until the next date.
-                With the same seed, the paths differ from the plain forecast's by that alone.
-            future: What is assumed of the future. By default the model runs on as declared.
-        """
-        _check_count("days", days)
-        _check_count("paths", paths)
-        reports = self.reports
-        if origin is not None:
-            index = self.grid.index
-            origin = pd.Timestamp(origin) if isinstance(index, pd.DatetimeIndex) else origin
-            reports = {name: series[series.index <= origin] for name, series in reports.items()}
-            if not any(origin in series.index for series in reports.values()):
-                raise InputError(
-                    f"There is no report on {label(origin)}. Choose an origin that has one."
-                )
-        if covariates is not None:
-            given = as_streams(covariates, self.model.covariates, "covariates")
-            covariates = self.covariates | given
-        last = max(day_numbers(series.index)[-1] for series in reports.values())
-        due: Any = None if on is None else _due_days(on, last, days, self.grid.index)
-        rhythms = {name: own for name in reports if (own := self.rhythm_of(name))}
-        if rhythms and on is None and origin is not None:
-            due = {}
-            for name, rhythm in rhythms.items():
-                reported = day_numbers(self.reports[name].index)
-                dates = np.r_[reported, rhythm.due(reported[-1], last + days)]
-                due[name] = dates[len(reports[name]) : np.searchsorted(dates, last + days, "right")]
-        elif on is None and days >= 28:  # then a monthly series is forecast to a month's end
-            days = max(
-                [days, *(own.due(last, MAX_DAYS + last)[0] - last for own in rhythms.values())]
-            )
-        grid = lay_out(self.model, reports, covariates or self.covariates, days, self.rhythm, due)
-        sets, future = self._sets(at), future or Future()
-        return forecasts.forecast(
-            self.filter, self.model, grid, sets, days, paths, seed, future, scenario
-        )
-
-    def innovations(self, *, at: At = "map") -> pd.DataFrame:
-        """Each report's one-step prediction error over its predicted sd, a column for each stream.
-
-        If the model is right they have mean 0, sd 1 and no autocorrelation.
-        """
-        if at == "posterior":
-            raise InputError("Innovations belong to one parameter set. Use at='map', or a mapping.")
-        run = self._run_at_map if at == "map" else self._run(at)
-        scores = run.innovations[0] / np.sqrt(run.innovation_variances[0])
-        columns = {
-            name: pd.Series(scores[self._rows(name), k], series.index)
-            for k, (name, series) in enumerate(self.reports.items())
-        }
-        return pd.DataFrame(columns)
-
     def update(self, reports: Any, **changes: Any) -> Self:
         """The fit to longer or revised reports, starting from this one.
 
@@ -239,11 +57,9 @@ class Fit:
             reports: All the reports, the earlier ones included.
             changes: Arguments of `calibrate` that are to differ, such as longer `covariates`.
         """
-        from sirlib.inference.calibration import calibrate
-
         settings: dict[str, Any] = {"priors": self.priors, "fixed": self.fixed, "seed": self.seed}
         settings |= {"covariates": self.covariates, "samples": max(len(self.samples), 100)}
-        settings["filter"] = self.filter
+        settings |= {"filter": self.filter, "rhythm": self.rhythm}
         fit = calibrate(self.model, reports, **settings | changes, start=self)
         return replace(self, **{part.name: getattr(fit, part.name) for part in fields(Fit)})
 
@@ -264,22 +80,14 @@ class Fit:
             samples: How many to correct, if not all. The time taken is in proportion.
             changes: Other arguments of `calibrate`, such as `seed` or `progress`.
         """
-        from sirlib.inference.diagnostics import diagnose
-
         prior = IndependentPrior(self.priors)
-        for (name, draws), bounds in zip(self.samples.items(), prior.bounds, strict=True):
-            if draws.isin(bounds).all():
-                raise InputError(
-                    f"This fit is a mixture of two, with {name} at either end of its range, and "
-                    "cannot be refined. Fit one of them alone, or wait for a report that decides."
-                )
         start, count = self, len(self.samples)
         if isinstance(samples, Integral) and 0 < samples < count:
             kept = np.arange(samples) * count // samples
             start = replace(
                 self, samples=self.samples.iloc[kept], sample_stats=self.sample_stats.iloc[kept]
             )
-        changes |= {"filter": filter, "rhythm": self.rhythm, "warn": False}
+        changes |= {"filter": filter, "warn": False}
         fit = Fit.update(
             start, self.reports, **changes, **{} if samples is None else {"samples": samples}
         )
@@ -294,103 +102,111 @@ class Fit:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes a netCDF file in ArviZ's layout, atomically. `sirlib.load` reads it."""
-        from sirlib.inference.storage import save
-
         save(self, path)
 
-    def _summarise(
-        self, smoothed: bool, names: Sequence[str], at: At, quantiles: Sequence[float]
-    ) -> pd.DataFrame:
-        if smoothed and at == "posterior" and tuple(quantiles) == QUANTILES:
-            return self._smoothed[self._smoothed["variable"].isin(names)].reset_index(drop=True)
-        return states.summarise(
-            self.filter, self.model, self.grid, self._sets(at), smoothed, names, quantiles
-        )
 
-    @cached_property
-    def _smoothed(self) -> pd.DataFrame:
-        """What `states` and `fitted` give by default, from one run of the smoother."""
-        names, sets = [*self.model.variables, *self.model.observed], self._sets("posterior")
-        return states.summarise(self.filter, self.model, self.grid, sets, True, names, QUANTILES)
+def calibrate(
+    model: Model,
+    reports: Any,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    covariates: Any = None,
+    samples: int = tmcmc.DEFAULT_PARTICLES,
+    seed: int = 0,
+    progress: bool = True,
+    warn: bool = True,
+    start: Fit | None = None,
+    rhythm: Rhythms = None,
+    filter: str | Filter = "ekf",
+) -> Fit:
+    """Samples the posterior of a model's static parameters.
 
-    def _run(self, at: At) -> ekf.Filtered:
-        return self.filter.run(self.model, self.grid, self._sets(at).iloc[0].to_dict())
-
-    @cached_property
-    def _run_at_map(self) -> ekf.Filtered:
-        """The one run that all the checks of a fit read."""
-        return self._run("map")
-
-    def _rows(self, stream: str) -> np.ndarray:
-        return (
-            self.grid.index.get_indexer(self.reports[stream].index)
-            - self.model.observed[stream].delay
-        )
-
-    def _sets(self, at: At) -> pd.DataFrame:
-        if isinstance(at, Mapping) or at == "map" or (at == "posterior" and not self.map):
-            changes = at if isinstance(at, Mapping) else {}
-            return pd.DataFrame([self.model.values({**self.fixed, **self.map, **changes})])
-        if at != "posterior":
-            raise InputError(f"`at` is 'posterior', 'map' or a mapping of values, not {at!r}.")
-        count = min(_SETS, len(self.samples), max(_MOST_SET_DAYS // len(self.grid.index), 32))
-        # Evenly spaced along the first parameter, which is steadier than a random choice.
-        order = np.argsort(self.samples.iloc[:, 0].to_numpy(), kind="stable")
-        chosen = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
-        return self.samples.iloc[chosen].assign(**self.fixed)
-
-    def _headline(self) -> str:
-        reports = sum(int(series.count()) for series in self.reports.values())
-        fixed = ", ".join(f"{name} = {value:.6g}" for name, value in self.fixed.items())
-        by = "" if self.filter is ekf else f" by the filter {name_of(self.filter)}"
-        return (
-            f"{self.model.name} fitted to {reports:,} reports{by}, with {len(self.samples):,} "
-            f"samples. Log evidence {self.log_evidence:.2f} ± {self.log_evidence_error:.2g}. "
-            f"Fixed: {fixed or 'nothing'}."
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A filter may be a module, which can be pickled only by its name."""
-        module = isinstance(self.filter, ModuleType)
-        return vars(self) | ({"filter": vars(self.filter)["__name__"]} if module else {})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        module = isinstance(state.get("filter"), str)
-        vars(self).update(state | ({"filter": import_module(state["filter"])} if module else {}))
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format) if self.map else ""
-        return "\n".join(
-            [self._headline(), table, *(f"Warning: {warning}" for warning in self.warnings)]
-        )
-
-    def _repr_html_(self) -> str:
-        table = self.summary().assign(prior=pd.Series(self.priors, dtype=object))
-        doubts = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        return (
-            f"<p>{html.escape(self._headline())}</p>"
-            + (table.to_html(float_format="{:.4g}".format) if self.map else "")
-            + (f"<p><b>Warnings</b></p><ul>{doubts}</ul>" if doubts else "")
-        )
-
-
-def _due_days(on: Any, last: int, days: int, like: pd.Index) -> np.ndarray:
-    """The day numbers that `Fit.forecast` was asked for."""
-    if isinstance(on, str) and on == "daily":
-        return np.arange(last + 1, last + days + 1)
-    try:
-        asked = pd.DatetimeIndex(on) if isinstance(like, pd.DatetimeIndex) else pd.Index(on)
-    except (TypeError, ValueError):
-        raise InputError(f"`on` is 'daily' or a list of dates, not {on!r}.") from None
-    due = day_numbers(as_series(pd.Series(0, asked), "`on`").index)
-    if due[0] <= last or due[-1] > last + days:
-        first, final = map(label, as_index(np.array([last + 1, last + days]), like))
+    Args:
+        reports: A series indexed by date or day number, or an array of consecutive days; for
+            several streams, a mapping of those. NaN marks a missing report. In a summed stream,
+            days left out of the index are counted in the next report.
+        priors: By parameter: text such as "uniform(0, 1)", or a frozen SciPy distribution.
+        fixed: Values by parameter. Those in neither mapping take the model's defaults.
+        covariates: A daily series for each of the model's covariates.
+        progress: Show a bar in a notebook or terminal. Logs never get one.
+        warn: Issue the fit's `warnings` as FitWarning too.
+        start: An earlier fit to similar reports, whose samples are reweighted and moved only if
+            they must be. One with other parameters, or other ranges for them, is ignored.
+        rhythm: When reports are due, for all streams or by stream. By default, as they were.
+        filter: "ekf", "ukf", "enkf", "particle", or an object with the functions of `sirlib.ekf`.
+            Our slower filters `start` from a fit with the EKF, unless they are given another.
+    """
+    if not isinstance(model, Model):
         raise InputError(
-            f"The dates in `on` must be from {first} to {final}. For later ones, raise `days`."
+            f"The model must be a sirlib.Model, such as sirlib.models.PAPER, not {model!r}."
         )
-    return due
+    if not (isinstance(samples, Integral) and _MIN_SAMPLES <= samples <= _MAX_SAMPLES):
+        raise InputError(f"samples must be a whole number from {_MIN_SAMPLES} to {_MAX_SAMPLES:,}.")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+    if not isinstance(start, Fit | None):
+        raise InputError(f"start must be an earlier sirlib.Fit, not {type(start).__name__}.")
+    filter = as_filter(filter)
+    model = replace(model, nonnegative=True) if model.nonnegative == SHORTEN else model
+    priors, fixed = priors_and_values(model, priors or {}, fixed or {})
+    reports = as_streams(reports, model.observed, "reports")
+    covariates = as_streams(covariates, model.covariates, "covariates")
+    grid, prior = lay_out(model, reports, covariates, rhythm=rhythm), IndependentPrior(priors)
+    typical = np.median(prior.sample(1001, np.random.default_rng(0)), axis=0)
+    check_scales(model, grid, fixed | dict(zip(priors, typical, strict=True)))
+    check_trials(model, grid, fixed | dict.fromkeys(priors, np.nan))
 
+    def log_likelihood(points: np.ndarray) -> np.ndarray:
+        return filter.log_likelihood(model, grid, fixed | dict(zip(priors, points.T, strict=True)))
 
-def _check_count(name: str, value: Any) -> None:
-    if not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}.")
+    notes: tuple[str, ...] = ()
+    if priors:
+        start = start if start is not None and same_support(start, priors) else None
+        if start is None and isinstance(filter, PointFilter):
+            with contextlib.suppress(InputError):  # where the EKF fails, the prior has to do
+                given = {"priors": priors, "fixed": fixed, "covariates": covariates}
+                given |= {"rhythm": rhythm, "samples": samples, "seed": seed}
+                start = calibrate(model, reports, **given, progress=False, warn=False)
+        with stage_progress(progress, samples) as on_stage:
+            posterior = None
+            if start is not None:
+                posterior, size = carry_over(start, prior, log_likelihood, samples, seed, on_stage)
+                if start.filter != filter:
+                    notes = (refinement(start, filter, size, posterior),)
+            posterior = posterior or tmcmc.sample(
+                prior, log_likelihood, particles=samples, seed=seed, on_stage=on_stage
+            )
+        best = tmcmc.polish(prior, log_likelihood, posterior)
+    else:
+        best, scores = np.empty(0), repeated_scores(filter, model, grid, fixed)
+        if not np.isfinite(top := float(scores.max())):
+            raise InputError(f"The filter breaks down at {fixed}. Try other values.")
+        score, variance = Evidence().times_mean(np.exp(scores - top), top)
+        posterior = tmcmc.Posterior(
+            best[None], np.array([score]), np.zeros(1), np.zeros(1, int), score, variance**0.5, ()
+        )
+    fit = Fit(
+        model=model,
+        reports=reports,
+        covariates=covariates,
+        rhythm=rhythm,
+        filter=filter,
+        notes=notes,
+        priors={name: describe(given) for name, given in priors.items()},
+        fixed=fixed,
+        seed=int(seed),
+        samples=pd.DataFrame(posterior.samples, columns=list(priors)),
+        sample_stats=pd.DataFrame(
+            {"lp": posterior.log_prior + posterior.log_likelihood, "family": posterior.families}
+        ),
+        map=dict(zip(priors, best.tolist(), strict=True)),
+        log_evidence=posterior.log_evidence,
+        log_evidence_error=posterior.log_evidence_error,
+        stages=pd.DataFrame(list(posterior.stages)),
+    )
+    fit = replace(fit, warnings=tuple(diagnose(fit, prior)))
+    if warn:
+        for warning in fit.warnings:
+            warnings.warn(warning, FitWarning, stacklevel=2)
+    return fit

@@ -12,20 +12,12 @@ from sirlib.errors import InputError
 from sirlib.filters import Filter
 from sirlib.inference.states import Forecast, draws_on
 from sirlib.modelling.dynamics import Moment, Process
-from sirlib.modelling.grid import Grid, label
+from sirlib.modelling.grid import Grid, known_on, label
 from sirlib.modelling.model import Model
-from sirlib.modelling.simulation import (
-    Dynamics,
-    advance,
-    at_days,
-    draw_reports,
-    physical,
-    redraw_reports,
-    spread,
-)
+from sirlib.modelling.simulation import advance, at_days, law_at, spread, starting_states
+from sirlib.modelling.stepping import Dynamics
 from sirlib.tmcmc.weights import resample
 
-_START_WEIGHT = "_start_weight"
 _CANDIDATES = 4  # starting states drawn for each path, if they are to be weighted
 
 
@@ -38,7 +30,7 @@ class Future:
 
     def weights(self, start: Moment) -> np.ndarray | None:
         """How much to believe each state that a path could start from, or None for all alike."""
-        return start[_START_WEIGHT] if _START_WEIGHT in start.model.derived else None
+        return None
 
     def dynamics(self, start: Moment, rng: np.random.Generator) -> Dynamics:
         """A function of an instant and the days since the origin, giving that step's processes."""
@@ -72,13 +64,13 @@ def forecast(
     factors = _factors(model, grid.index[first:], grid.index[origin], scenario or {})
 
     def on_first_day(parameters: Mapping[str, Any], state: np.ndarray) -> Moment:
-        known = {**parameters, **dict(zip(model.inputs, grid.inputs[first], strict=True))}
-        states = dict(zip(model.states, physical(model, state[None])[0], strict=True))
-        return Moment(model, known | {"t": first}, states)
+        states = dict(zip(model.states, state, strict=True))
+        return Moment(model, known_on(model, grid, parameters, first), states)
 
-    weighted = type(future).weights is not Future.weights or _START_WEIGHT in model.derived
+    weighted = type(future).weights is not Future.weights
     each = -(-count // len(sets)) * (_CANDIDATES if weighted else 1)
     parameters, start = draws_on(filter, model, grid, sets, first, each, rng)
+    start = starting_states(on_first_day(parameters, start), start)
     kept = rng.permutation(len(sets) * each)
     if (weights := future.weights(on_first_day(parameters, start))) is not None:
         kept = kept[resample(np.broadcast_to(weights, kept.shape)[kept], count, rng)]
@@ -98,14 +90,15 @@ def forecast(
     rate, same_rng = str(model.transmission), copy.deepcopy(rng)
     rates: list[np.ndarray] = []
     states, moment = run(rng, lambda now: rates.append(now[rate]) if scenario else None)
-    reports = {name: draw_reports(moment, name, states, rng) for name in model.observed}
+    laws = {name: law_at(moment, name, states) for name in model.observed}
+    reports = {name: law.draw(rng) for name, law in laws.items()}
     if (factors != 1).any():
         # Each path keeps its random numbers and its own course of transmission, times the factor.
         scaled = map(np.multiply, rates, np.repeat(factors[1:], model.steps_per_day))
         states, changed = run(same_rng, lambda now: now.update({rate: next(scaled)}))
         changed[rate] = moment[rate] * factors[:, None]
         reports = {
-            name: redraw_reports(drawn, moment, changed, name, rng)
+            name: laws[name].redraw(drawn, law_at(changed, name, states), rng)
             for name, drawn in reports.items()
         }
         moment = changed
@@ -131,7 +124,7 @@ def _factors(model: Model, index: pd.Index, origin: Any, scenario: Mapping) -> n
     example = "`scenario={'2021-04-08': 0.7}`"
     if not isinstance(scenario, Mapping):
         raise InputError(f"A scenario gives a factor for each date, as in {example}.")
-    if scenario and model.transmission not in (*model.drifting, *model.derived, *model.parameters):
+    if scenario and not model.transmission:
         raise InputError(
             f"A scenario multiplies the transmission rate, and {model.name} does not say which of "
             "its quantities that is. Declare it, as in Model(..., transmission='beta')."

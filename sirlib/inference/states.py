@@ -18,10 +18,11 @@ import scipy
 from sirlib import smoother
 from sirlib.errors import InputError, choices
 from sirlib.filters import Filter, Filtered
-from sirlib.modelling.counts import LEAST_AMOUNT
 from sirlib.modelling.grid import Grid, as_index, day_numbers
 from sirlib.modelling.model import Model
-from sirlib.modelling.simulation import at_days, draw_reports, physical, spread
+from sirlib.modelling.simulation import at_days, law_at, spread
+from sirlib.modelling.stepping import physical
+from sirlib.safeguards import LEAST_AMOUNT
 from sirlib.support.cache import cached
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -130,12 +131,14 @@ def summarise(
         points: Iterator[np.ndarray] = (drawn[rows] for rows in blocks)
     else:
         points = _gaussian_points(filter, model, grid, sets, smoothed, blocks)
-    for rows, block in zip(blocks, points, strict=True):
-        states, parameters = physical(model, block), _repeated(sets, block.shape[-1] // len(sets))
+    for rows, states in zip(blocks, points, strict=True):
+        if model.nonnegative:
+            states[:, : len(model.compartments)] = states[:, : len(model.compartments)].clip(0)
+        parameters = _repeated(sets, states.shape[-1] // len(sets))
         moment = at_days(shown, grid, parameters, states, rows)
         for name in names:
             values = (
-                draw_reports(moment, name, states, rng) if name in model.observed else moment[name]
+                law_at(moment, name, states).draw(rng) if name in model.observed else moment[name]
             )
             parts[name].append(_statistics(spread(values, states), quantiles))
     tables = [_table(name, grid.index, np.concatenate(parts[name]), quantiles) for name in names]
@@ -183,7 +186,8 @@ def sample_paths(
         states = _sampled(filter, model, grid, sets, each, True, range(len(grid.index)), seed)
     else:
         paths = [smoother.sample_paths(run, each, rng) for run in _runs(filter, model, grid, sets)]
-        states = physical(model, _flatten(np.concatenate(paths).swapaxes(0, 1)))
+        states = _flatten(np.concatenate(paths).swapaxes(0, 1))
+        states = physical(model, states) if model.holds_people else states
     moment = at_days(model, grid, _repeated(sets, each), states, slice(None))
     kept = rng.permutation(states.shape[-1])[:count]
     return {

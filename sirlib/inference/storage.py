@@ -1,96 +1,29 @@
-"""A fit as a netCDF file in ArviZ's layout. It holds numbers and text only, never code.
-
-HDF5's own checksums leave out text and indexes, where damage would load as wrong numbers. So the
-file ends with a SHA-256 of all that comes before, which other netCDF readers ignore.
-"""
+"""Opens the fits that `saving` wrote, in this release or an earlier one."""
 
 import hashlib
-import io
 import json
-from dataclasses import asdict, fields, replace
+from collections.abc import Callable
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from sirlib import __version__, filters
+from sirlib import filters
 from sirlib.errors import Finding, InputError
 from sirlib.inference.fit import Fit
+from sirlib.inference.saving import ADDED, FINDINGS, FORMAT_VERSION
+from sirlib.inference.saving import WriteError as WriteError
+from sirlib.inference.saving import save as save
 from sirlib.modelling.grid import Streams, as_series
-from sirlib.modelling.model import Model
-from sirlib.modelling.priors import describe
+from sirlib.modelling.model import SHORTEN, Default, Model
 from sirlib.modelling.rhythm import Rhythm
-from sirlib.support.files import replacing
 
 if TYPE_CHECKING:
-    import h5netcdf
     import xarray as xr
 
-FORMAT_VERSION = 4
 _DIGEST_BYTES = 32
-_FINDINGS = ("warnings", "notes")
-_PLAIN_FIELDS = (
-    "priors",
-    "fixed",
-    "seed",
-    "map",
-    "log_evidence",
-    "log_evidence_error",
-    "warnings",
-    "notes",
-)
-
-
-class WriteError(InputError, OSError):
-    """A fit could not be written. Handlers of either kind of error catch it."""
-
-
-def save(fit: Fit, path: str | PathLike[str]) -> None:
-    """Writes the file. An earlier one at `path` stays whole unless this succeeds."""
-    import h5netcdf  # slow to import, and many fits are never saved
-
-    added = [field.name for field in fields(fit) if field.name not in Fit.__dataclass_fields__]
-    attributes = {
-        "inference_library": "sirlib",
-        "inference_library_version": __version__,
-        "sirlib_format": FORMAT_VERSION,
-        "model": fit.model.to_json(),
-        "filter": json.dumps(filters.describe(fit.filter)),
-        "rhythm": json.dumps(fit.rhythm, default=asdict),
-        "findings": json.dumps(
-            {
-                name: [getattr(each, "__dict__", {}) for each in getattr(fit, name)]
-                for name in _FINDINGS
-            },
-            default=_as_plain,
-        ),
-        "fit": json.dumps({name: getattr(fit, name) for name in _PLAIN_FIELDS}),
-        "cases": json.dumps({name: getattr(fit, name) for name in added}, default=_as_plain),
-    }
-    # Built in memory, because HDF5 crashes the whole process if a disk fills under it.
-    path, content = Path(path), io.BytesIO()
-    with h5netcdf.File(content, "w") as root:
-        root.attrs.update(attributes)
-        _write_chain(root.create_group("posterior"), fit.samples)
-        _write_chain(root.create_group("sample_stats"), fit.sample_stats)
-        _write_streams(root.create_group("observed_data"), fit.reports)
-        _write_streams(root.create_group("constant_data"), fit.covariates)
-        stages = root.create_group("stages")
-        for name, column in fit.stages.items():
-            _write(stages, str(name), ("stage",), column.to_numpy())
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            draft.write_bytes(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
-    except OSError as error:
-        failure = WriteError(
-            f"Cannot save the fit in {path.parent} ({error.strerror or error}). Any earlier file "
-            "is unchanged. Free some space there, or choose another folder."
-        )
-        failure.strerror = error.strerror  # for a caller that words its own message
-        raise failure from error
 
 
 def load(path: str | PathLike[str], *, filter: str | filters.Filter | None = None) -> Fit:
@@ -102,8 +35,12 @@ def load_as(
     path: str | PathLike[str],
     subclass: type[Fit] | None,
     filter: str | filters.Filter | None = None,
+    upgraded: Callable[[Model, int], Model] = lambda model, version: model,
 ) -> Fit:
-    """A saved fit as this subclass of `Fit`, if the file has the fields that the subclass adds."""
+    """A saved fit as this subclass of `Fit`, if the file has the fields that the subclass adds.
+
+    `upgraded` may rewrite the saved model, and is also given the number of the file's format.
+    """
     import xarray as xr  # slow to import, so `save` does without
 
     if not Path(path).is_file():
@@ -120,7 +57,8 @@ def load_as(
                     "Upgrade sirlib."
                 )
             saved = json.loads(tree.attrs.get("filter", '{"name": "ekf"}'))
-            return _read(tree.load(), subclass, _filter(path, saved, filter))
+            model = upgraded(_model(tree.attrs["model"], version), version)
+            return _read(tree.load(), subclass, model, _filter(path, saved, filter))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
@@ -130,20 +68,12 @@ def load_as(
         ) from None
 
 
-def _as_plain(value: object) -> object:
-    """For JSON: NumPy's numbers as plain ones, and a prior as its description."""
-    if hasattr(value, "as_plain"):  # a subclass's field that knows its own form
-        return value.as_plain()
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else describe(value)
-
-
-def _from_format_2(model: Model) -> Model:
-    """With what formats 1 and 2 left to fixed names declared outright. It is the same model."""
-    named = {"offset": "_share", "disturbance": "_disturbed"}
-    roles: dict[str, Any] = {role: name for role, name in named.items() if model.uses(name)}
-    model = model.substituted(dict.fromkeys(roles.values(), 0))
-    streams = {name: replace(stream, **roles) for name, stream in model.observed.items()}
-    return replace(model, observed=streams, transmission="beta" if model.uses("beta") else None)
+def _model(declaration: str, version: int) -> Model:
+    """The saved model, with what its format left unsaid declared outright."""
+    model = Model.from_json(declaration)
+    if version < 3:
+        model = replace(model, transmission=Default.of("beta"))
+    return replace(model, nonnegative=SHORTEN) if version < 4 and model.nonnegative else model
 
 
 def _filter(
@@ -164,12 +94,12 @@ def _filter(
     return filters.as_filter(given)
 
 
-def _read(tree: "xr.DataTree", subclass: type[Fit] | None, filter: filters.Filter) -> Fit:
-    model, plain = Model.from_json(tree.attrs["model"]), json.loads(tree.attrs["fit"])
-    if tree.attrs["sirlib_format"] < 3:
-        model = _from_format_2(model)
+def _read(
+    tree: "xr.DataTree", subclass: type[Fit] | None, model: Model, filter: filters.Filter
+) -> Fit:
+    plain = json.loads(tree.attrs["fit"])
     parts = json.loads(tree.attrs.get("findings", "{}"))
-    for name in _FINDINGS:
+    for name in FINDINGS:
         pairs = zip(plain[name], parts.get(name, [{}] * len(plain[name])), strict=True)
         plain[name] = tuple(
             Finding(text, own.get("code", ""), **own.get("facts", {})) for text, own in pairs
@@ -195,7 +125,7 @@ def _read(tree: "xr.DataTree", subclass: type[Fit] | None, filter: filters.Filte
         rhythm = Rhythm(**rhythm)
     elif rhythm:
         rhythm = {name: Rhythm(**own) for name, own in rhythm.items()}
-    added = json.loads(tree.attrs.get("cases", "{}")) if subclass else {}
+    added = json.loads(tree.attrs.get(ADDED, "{}")) if subclass else {}
     if subclass and added.keys().isdisjoint(part.name for part in fields(subclass)):
         added = {}  # those of some other subclass
     return (subclass if subclass and added else Fit)(
@@ -210,33 +140,3 @@ def _read(tree: "xr.DataTree", subclass: type[Fit] | None, filter: filters.Filte
         stages=table("stages"),
         **plain,
     )
-
-
-def _write_chain(group: "h5netcdf.Group", table: pd.DataFrame) -> None:
-    _write(group, "chain", ("chain",), np.arange(1))
-    _write(group, "draw", ("draw",), np.arange(len(table)))
-    for name, column in table.items():
-        _write(group, str(name), ("chain", "draw"), column.to_numpy()[None])
-
-
-def _write_streams(group: "h5netcdf.Group", streams: Streams) -> None:
-    for name, series in streams.items():
-        index, axis, attributes = series.index, f"{name}_{series.index.name}", {}
-        if isinstance(index, pd.DatetimeIndex):
-            attributes = {"units": f"days since {index[0]}", "calendar": "proleptic_gregorian"}
-            index = (index - index[0]).days
-        _write(group, axis, (axis,), index.to_numpy(np.int64), **attributes)
-        _write(group, name, (axis,), series.to_numpy())
-
-
-def _write(
-    group: "h5netcdf.Group", name: str, axes: tuple[str, ...], values: np.ndarray, **attributes: Any
-) -> None:
-    """One variable, encoded as xarray would."""
-    for axis, size in zip(axes, values.shape, strict=True):
-        if axis not in group.dimensions:
-            group.dimensions[axis] = size
-    if values.dtype == bool:  # which netCDF lacks
-        values, attributes = values.astype(np.int8), {"dtype": "bool"}
-    missing = np.nan if values.dtype.kind == "f" else None
-    group.create_variable(name, axes, data=values, fillvalue=missing).attrs.update(attributes)

@@ -6,12 +6,16 @@ filter. With the last it is the correction of Vihola, Helske and Franks (2020).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from sirlib import tmcmc
-from sirlib.inference.fit import Fit
+from sirlib.errors import Finding, InputError
+from sirlib.filters import Filter, name_of
+from sirlib.inference.estimates import Estimates
+from sirlib.modelling.priors import IndependentPrior, describe
 from sirlib.tmcmc.coordinates import constrain, unconstrain
 from sirlib.tmcmc.evidence import Evidence
 from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture, fit_mixture
@@ -25,7 +29,7 @@ _ENOUGH, _NO_GUIDE = 0.5, 0.02
 
 @one_thread()
 def carry_over(
-    earlier: Fit,
+    earlier: Estimates,
     prior: tmcmc.Prior,
     log_likelihood: tmcmc.LogLikelihood,
     particles: int,
@@ -62,10 +66,41 @@ def carry_over(
         # Successive updates weight the same samples, so their errors add up and do not cancel.
         (earlier.log_evidence_error + math.sqrt(errors @ errors)) ** 2,
     )
-    correlation, mixed = earlier.stages.iloc[-1][["correlation", "mixed"]]
-    stage = tmcmc.Stage(1.0, size, evidence.log, 0, 0.0, correlation, mixed, *target.take_counts())
+    last = earlier.stages.iloc[-1]
+    moves = 0, 0.0, last["correlation"], last["mixed"]
+    stage = tmcmc.Stage(
+        1.0, size, evidence.log, *moves, *target.take_counts(), last.get("unsettled", 0.0)
+    )
     chosen = resample(copies * ratio, particles, rng)
     return target.posterior(cloud.take(chosen), families[chosen], evidence, [stage]), size
+
+
+def same_support(earlier: Estimates, priors: Mapping[str, Any]) -> bool:
+    """Whether an earlier fit sampled the same parameters over the same ranges."""
+    if list(earlier.priors) != list(priors):
+        return False
+    changed = {name: old for name, old in earlier.priors.items() if old != describe(priors[name])}
+    try:
+        bounds = IndependentPrior(changed).bounds
+    except InputError:  # a prior of the user's own class cannot be rebuilt from its description
+        return False
+    return np.array_equal(bounds, IndependentPrior({name: priors[name] for name in changed}).bounds)
+
+
+def refinement(
+    start: Estimates, filter: Filter, size: float, result: tmcmc.Posterior | None
+) -> Finding:
+    """The note that says how one filter's posterior became another's."""
+    tempered = result is None or result.stages[-1].moves > 0
+    return Finding(
+        f"The samples of the filter {name_of(start.filter)} were weighted by the likelihood of "
+        f"the filter {name_of(filter)}. The effective sample size is {size:,.0f} of "
+        f"{len(start.samples):,}"
+        + (", which is too few, so the posterior was reached by tempering." if tempered else "."),
+        "refined",
+        effective_size=size,
+        tempered=tempered,
+    )
 
 
 class _Guide:

@@ -40,6 +40,7 @@ def _shape(model: Model) -> dict[str, Any]:
         name: dataclasses.replace(stream, delay=0) for name, stream in model.observed.items()
     }
     shape |= {"observed": streams, "parameters": None, "derived": {}, "name": ""}
+    shape |= {"discrete": None, "reproduction": None}
     # Of the derived quantities only those count that the rest mentions, directly or in turn.
     while mentioned := (
         set(re.findall(r"\w+", repr(shape))) & model.derived.keys() - shape["derived"].keys()
@@ -51,10 +52,10 @@ def _shape(model: Model) -> dict[str, Any]:
 @cache
 def _toolchain() -> str:
     here = Path(__file__).parent
-    sources = sorted(here.glob("*.py"))
+    sources = [*sorted(here.glob("*.py")), here.parent / "safeguards.py"]
     sources += [
         here.parent / "modelling" / f"{name}.py"
-        for name in ("dynamics", "expressions", "model", "symbolic", "counts")
+        for name in ("dynamics", "expressions", "model", "symbolic", "laws")
     ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     target = binding.get_default_triple(), machine.PROCESSOR

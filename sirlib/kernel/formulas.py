@@ -17,6 +17,9 @@ from sirlib.modelling.dynamics import Moment, Process
 from sirlib.modelling.model import Model
 from sirlib.modelling.symbolic import SYMPY, live_states, symbol, tidy
 
+#: The steps in a day. They come with the parameters, so that a shorter step needs no new kernel.
+STEPS = "__steps"
+
 _LANES: Mapping[Any, Callable[..., Lanes]] = {
     sympy.exp: exp,
     sympy.log: log,
@@ -51,7 +54,7 @@ class Formulas:
     """
 
     def __init__(self, model: Model, every_state: bool) -> None:
-        self.dt = sympy.Rational(1, model.steps_per_day)
+        self.dt = 1 / symbol(STEPS)
         walks = [
             name for name, drift in model.drifting.items() if not drift.log and drift.trend == 0
         ]

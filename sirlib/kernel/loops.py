@@ -46,7 +46,7 @@ def generate(model: Model, record: bool) -> bytes:
         vector_day = b.add(b.mul(vector, days), day)
         offsets = {
             "work": (work, b.mul(slot, n(len(rows)))),
-            "parameters": (parameters, b.mul(vector, n(len(model.parameters)))),
+            "parameters": (parameters, b.mul(vector, n(len(model.parameters) + 1))),
             "scores": (scores, vector),
             "history": (history, b.mul(vector_day, n(state.history_size))),
             "table": (table, b.mul(day, n(len(state.table)))),

@@ -20,11 +20,11 @@ _LEAST_BLOCKS, _MOST_BLOCKS = 8, 512
 
 
 def log_likelihood(
-    model: Model, grid: Grid, values: Mapping[str, np.ndarray], threads: int | None
+    model: Model, grid: Grid, values: Mapping[str, np.ndarray], threads: int | None, split: int = 1
 ) -> np.ndarray:
-    """What `ekf.log_likelihood` gives."""
-    kernel = _on_grid(model, grid, record=False)
-    blocks, count = _pack(values)
+    """What `ekf.log_likelihood` gives, with each Euler step `split` into so many."""
+    kernel = _on_grid(model, grid, record=False, split=split)
+    blocks, count = _pack(values, model.steps_per_day * split)
     scores, no_history = np.empty((len(blocks), WIDTH)), np.empty(0)
     threads = thread_count(threads)
     # Threads take shares as they come free. The shares shrink, so that all finish together.
@@ -48,7 +48,7 @@ def log_likelihood(
 
 def run(model: Model, grid: Grid, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
     """The fields of `ekf.Filtered`, in order."""
-    blocks, count = _pack(values)
+    blocks, count = _pack(values, model.steps_per_day)
     size, streams, days = len(model.states), len(model.observed), len(grid.reports)
     triangle = size * (size + 1) // 2
     edges = np.cumsum([size, triangle, size, triangle, 2 * streams])
@@ -73,11 +73,15 @@ def run(model: Model, grid: Grid, values: Mapping[str, np.ndarray]) -> tuple[np.
     return scores.ravel()[:count], *(np.moveaxis(part, (-1, -2), (0, 1)) for part in record)
 
 
-def _on_grid(model: Model, grid: Grid, record: bool) -> Callable[..., None]:
+def _on_grid(model: Model, grid: Grid, record: bool, split: int = 1) -> Callable[..., None]:
     """The kernel as a function of blocks of parameters, and the scores and history to fill."""
     kernel = kernel_for(model, record)
     table = np.hstack([grid.reports, gammaln(grid.reports + 1), grid.closes, grid.inputs])
-    table = np.ascontiguousarray(table, float)
+    # The kernel takes a fixed number of steps for each row, so a split day gets blank rows.
+    table = np.repeat(table.astype(float), split, axis=0)
+    blanks, streams = np.arange(len(table)) % split < split - 1, len(model.observed)
+    table[blanks, :streams], table[blanks, 2 * streams : 3 * streams] = np.nan, 0
+    table = np.ascontiguousarray(table[split - 1 :])
 
     def call(*arrays: np.ndarray) -> None:
         if vectors := len(arrays[0]):
@@ -86,13 +90,13 @@ def _on_grid(model: Model, grid: Grid, record: bool) -> Callable[..., None]:
     return call
 
 
-def _pack(values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, int]:
+def _pack(values: Mapping[str, np.ndarray], steps: int) -> tuple[np.ndarray, int]:
     """Parameters as (block, parameter, lane), padded to whole blocks, and the number of sets."""
     count = np.broadcast(*values.values(), np.empty(1)).size
-    packed = np.ones((len(values), -(-count // WIDTH) * WIDTH))
-    for row, column in zip(packed, values.values(), strict=True):
+    packed = np.ones((len(values) + 1, -(-count // WIDTH) * WIDTH))
+    for row, column in zip(packed, [*values.values(), np.array(steps)], strict=True):
         row[:count] = column
-    blocks = packed.reshape(len(values), packed.shape[1] // WIDTH, WIDTH).swapaxes(0, 1)
+    blocks = packed.reshape(len(packed), packed.shape[1] // WIDTH, WIDTH).swapaxes(0, 1)
     return np.ascontiguousarray(blocks), count
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations_with_replacement, product
 from typing import Any
 
-from sirlib.kernel.formulas import Formulas, evaluator
+from sirlib.kernel.formulas import STEPS, Formulas, evaluator
 from sirlib.kernel.functions import log, minimum, sqrt
 from sirlib.kernel.lanes import Lanes, Operand, Tape
 from sirlib.modelling.model import Model, total_of
@@ -37,7 +37,8 @@ class State:
         names, place = self.formulas.states, self.tape.place
         columns = [*product(["report", "log factorial", "closes"], model.observed), *model.inputs]
         self.table = {column: place("table", k) for k, column in enumerate(columns)}
-        self.known = {name: place("parameters", k) for k, name in enumerate(model.parameters)}
+        given = enumerate([*model.parameters, STEPS])
+        self.known = {name: place("parameters", k) for k, name in given}
         self.known |= {name: self.table[name] for name in model.inputs}
         self.pairs = list(combinations_with_replacement(names, 2))
         self.x = {i: place("work", i) for i in names}
@@ -51,7 +52,7 @@ class State:
 
     def at(self, mean: Vector, steps: Operand) -> Callable[[Any], Lanes]:
         """Evaluates formulas at this mean, so many Euler steps after the start."""
-        time = self.tape.lanes(steps) / self.model.steps_per_day
+        time = self.tape.lanes(steps) / self.known[STEPS]
         return evaluator(self.tape, {**self.known, **mean, "t": time})
 
     def noise(self, moments: Iterable[tuple[Sources, Matrix]]) -> dict[tuple[str, str], Any]:
@@ -107,8 +108,9 @@ class State:
     def note_predicted(self) -> Assignments:
         """Notes the state, blank innovations and the day's transition, and begins the next."""
         units, blanks = self.formulas.units, [math.nan] * 2 * len(self.model.observed)
+        value = self.at({}, 0)
         transition = [
-            self.transition[i][j] * float(units[j] / units[i]) for i, j in product(self.x, self.x)
+            self.transition[i][j] * value(units[j] / units[i]) for i, j in product(self.x, self.x)
         ]
         return {
             **self._note(0, self._in_own_units()),
@@ -128,6 +130,7 @@ class State:
         return {self.tape.place("history", row): value for row, value in rows}
 
     def _in_own_units(self) -> list[Lanes]:
-        scales = {name: float(1 / unit) for name, unit in self.formulas.units.items()}
+        value = self.at({}, 0)
+        scales = {name: value(1 / unit) for name, unit in self.formulas.units.items()}
         means = [x * scales[i] for i, x in self.x.items()]
         return means + [self.P[i][j] * (scales[i] * scales[j]) for i, j in self.pairs]

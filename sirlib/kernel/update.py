@@ -2,6 +2,7 @@
 
 import math
 
+from sirlib import safeguards
 from sirlib.kernel.functions import (
     exp,
     exponent,
@@ -14,7 +15,8 @@ from sirlib.kernel.functions import (
 )
 from sirlib.kernel.lanes import Lanes, Operand
 from sirlib.kernel.state import Assignments, State, dot
-from sirlib.modelling import counts
+from sirlib.modelling import laws
+from sirlib.modelling.model import SHORTEN
 
 
 def update(state: State, name: str) -> Assignments:
@@ -34,15 +36,15 @@ def update(state: State, name: str) -> Assignments:
     spread = slope * slope * state.tape.lanes(dot(gradient, cross))
     if stream.trials is not None:
         trials = value(now.trials(name))
-        chance = minimum(1 - counts.LEAST_CHANCE, maximum(counts.LEAST_CHANCE, expected))
+        chance = minimum(1 - laws.LEAST_CHANCE, maximum(laws.LEAST_CHANCE, expected))
         excess = spread + noise * noise * (chance * chance + spread) + sd * sd
-        sampling = maximum(counts.LEAST_VARIANCE, trials * (chance * (1 - chance) - excess))
+        sampling = maximum(laws.LEAST_VARIANCE, trials * (chance * (1 - chance) - excess))
         expected, slope = trials * chance, trials * slope
         variance = sampling + trials * trials * excess
     elif stream.counts:
-        expected = maximum(counts.LEAST_MEAN, expected)
+        expected = maximum(laws.LEAST_MEAN, expected)
         excess = spread + noise * noise * (expected * expected + spread) + sd * sd
-        variance = maximum(counts.LEAST_VARIANCE, expected) + excess
+        variance = maximum(laws.LEAST_VARIANCE, expected) + excess
     else:
         variance = spread + value((now.noise(name)[0] * now.expected(name)) ** 2) + sd * sd
     innovation, weight = state.table["report", name] - expected, 1 / variance
@@ -52,28 +54,30 @@ def update(state: State, name: str) -> Assignments:
         error = error * ratio.choose("==", 1, 1, log(ratio) / (ratio - 1))
     surprise = error * (error * weight)
     if stream.outliers:
-        weight = weight / sqrt(maximum(1, surprise * counts.HUBER_LIMIT**-2))
+        weight = weight / sqrt(maximum(1, surprise * safeguards.HUBER_LIMIT**-2))
     pull = error * weight * slope
-    if model.nonnegative and not stream.multiplicative:
-        # Only the mean is held back. The covariance must still learn, or it would outgrow it.
-        push, overshoot = pull * (-1 / counts.LARGEST_DROP), state.tape.lanes(1)
-        for i in (i for i in model.compartments if i in formulas.live):
+    guarded = [i for i in model.compartments if i in formulas.live and model.nonnegative]
+    guarded = [] if stream.multiplicative else guarded
+    if model.nonnegative == SHORTEN:
+        push, overshoot = pull * (-1 / safeguards.LARGEST_DROP), state.tape.lanes(1)
+        for i in guarded:
             overshoot = maximum(cross[i] * push / maximum(1e-300, state.x[i]), overshoot)
-        pull = pull / overshoot
+        pull, guarded = pull / overshoot, []
 
     outputs: Assignments = {x: x + cross[i] * pull for i, x in state.x.items()}
     factors: dict[str, Operand] = dict.fromkeys(state.x, 1)
     for i in (i for i in state.x if stream.multiplicative and i in formulas.amounts):
         size = maximum(
-            counts.LEAST_AMOUNT, state.x[i] + value(formulas.amounts[i] * formulas.units[i])
+            safeguards.LEAST_AMOUNT, state.x[i] + value(formulas.amounts[i] * formulas.units[i])
         )
-        factors[i] = exp(minimum(counts.LARGEST_LOG_STEP, cross[i] * pull / size))
+        factors[i] = exp(minimum(safeguards.LARGEST_LOG_STEP, cross[i] * pull / size))
         outputs[state.x[i]] = state.x[i] + maximum(
-            -counts.LARGEST_DROP * state.x[i], size * (factors[i] - 1)
+            -safeguards.LARGEST_DROP * state.x[i], size * (factors[i] - 1)
         )
     for i, j in state.pairs:
         learned = state.P[i][j] - slope * slope * weight * cross[i] * cross[j]
         outputs[state.P[i][j]] = learned * factors[i] * factors[j]
+    outputs |= _projected(state, outputs, guarded)
     # The report's probability is exp(−misfit / 2) / scale.
     if stream.trials is not None:
         misfit, scale = _binomial_score(state, name, trials, chance, excess)
@@ -90,10 +94,22 @@ def update(state: State, name: str) -> Assignments:
     }
 
 
+def _projected(state: State, updated: Assignments, guarded: list[str]) -> Assignments:
+    """The mean with no guarded compartment below its floor, as in `safeguards`."""
+    x = {i: state.tape.lanes(updated[place]) for i, place in state.x.items()}
+    floors = {i: state.x[i] - safeguards.LARGEST_DROP * maximum(0, state.x[i]) for i in guarded}
+    for k, floor in floors.items():
+        variance = state.tape.lanes(updated[state.P[k][k]])
+        pull = variance.choose(">", safeguards.LEAST_AMOUNT, maximum(0, floor - x[k]) / variance, 0)
+        x = {i: value + updated[state.P[k][i]] * pull for i, value in x.items()}
+    x |= {i: maximum(floor, x[i]) for i, floor in floors.items()}
+    return {state.x[i]: value for i, value in x.items()}
+
+
 def _count_score(state: State, name: str, mean: Lanes, excess: Lanes) -> tuple[Lanes, Lanes]:
     """Misfit and scale of a negative binomial, mixed with a geometric for outliers."""
     report, outliers = state.table["report", name], state.model.observed[name].outliers
-    size = 1 / maximum(counts.LEAST_DISPERSION, excess / (mean * mean))
+    size = 1 / maximum(laws.LEAST_DISPERSION, excess / (mean * mean))
     share = 1 / (size + mean)
     (upper, upper_divisor), (lower, lower_divisor) = split_lgamma(report + size), split_lgamma(size)
     usual = upper - lower - state.table["log factorial", name]
@@ -110,8 +126,8 @@ def _binomial_score(
 ) -> tuple[Lanes, Lanes]:
     """Misfit and scale of a beta-binomial, mixed with a uniform for outliers."""
     report, outliers = state.table["report", name], state.model.observed[name].outliers
-    correlation = maximum(counts.LEAST_CORRELATION, excess / (chance * (1 - chance)))
-    size, failures = 1 / minimum(counts.MOST_CORRELATION, correlation) - 1, trials - report
+    correlation = maximum(laws.LEAST_CORRELATION, excess / (chance * (1 - chance)))
+    size, failures = 1 / minimum(laws.MOST_CORRELATION, correlation) - 1, trials - report
     a, b = size * chance, size * (1 - chance)
     usual = sqrt(minimum(0, failures)) - state.table["log factorial", name]  # NaN if impossible
     factor = state.tape.lanes(1)

@@ -88,13 +88,19 @@ class Moment(dict[str, Any]):
             processes.append(Process(name, {name: 1}, self(drift.trend), self(drift.strength) ** 2))
         for name, stream in model.observed.items():
             if stream.summed:
-                processes.append(Process(name, {total_of(name): 1}, self._reported(name), 0))
+                processes.append(Process(name, {total_of(name): 1}, self.reported(name), 0))
         return processes
+
+    def reported(self, name: str) -> Any:
+        """A stream's mean with its known factors. For a summed stream it is a rate per day."""
+        stream = self.model.observed[name]
+        mean = self(stream.mean) * (self["exp"](self(stream.offset)) if stream.offset else 1)
+        return mean * (self[weekday_of(name)] if stream.weekday else 1)
 
     def expected(self, name: str) -> Any:
         """The expected value of a report made now, or of its logarithm if the stream says so."""
         stream = self.model.observed[name]
-        mean = self[total_of(name)] if stream.summed else self._reported(name)
+        mean = self[total_of(name)] if stream.summed else self.reported(name)
         mean = self["log"](self["max"](mean, 1e-100)) if stream.log else mean
         if self.model.anchor and self.state is not None:
             mean = (
@@ -183,11 +189,6 @@ class Moment(dict[str, Any]):
                 logged = name in self.model.drifting and self.model.drifting[name].log
                 values[name] = value * self["exp"](shift) if logged else value + shift
         return Moment(self.model, {**self.known, **values}, None, functions)
-
-    def _reported(self, name: str) -> Any:
-        stream = self.model.observed[name]
-        mean = self(stream.mean) * (self["exp"](self(stream.offset)) if stream.offset else 1)
-        return mean * (self[weekday_of(name)] if stream.weekday else 1)
 
 
 def _signs(flow: str) -> dict[str, int]:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sirlib.errors import InputError, choices
 from sirlib.modelling.dynamics import NUMPY
 from sirlib.modelling.expressions import evaluate
-from sirlib.modelling.model import Model, weekday_of
+from sirlib.modelling.model import Model, total_of, weekday_of
 from sirlib.modelling.rhythm import Rhythm
 from sirlib.modelling.weekdays import refined_factors, weekday_factors
 
@@ -37,6 +38,29 @@ class Grid:
     closes: np.ndarray
     inputs: np.ndarray
     spans: np.ndarray
+
+    def totals_due(self, model: Model, day: int) -> list[str]:
+        """The running totals that start again from zero after this row."""
+        streams = zip(model.observed.items(), self.closes[day], strict=True)
+        return [total_of(name) for (name, stream), closes in streams if closes and stream.summed]
+
+
+def known_on(model: Model, grid: Grid, parameters: Mapping[str, Any], day: int) -> dict[str, Any]:
+    """Parameters, inputs and time on one of the grid's rows."""
+    return {**parameters, **dict(zip(model.inputs, grid.inputs[day], strict=True)), "t": day}
+
+
+def checked_values(
+    model: Model, grid: Grid, parameters: Mapping[str, ArrayLike]
+) -> dict[str, np.ndarray]:
+    """Every parameter as an array, once the grid is known to fit: the kernel checks no bounds."""
+    days, streams = len(grid.reports), len(model.observed)
+    shapes = grid.reports.shape, grid.closes.shape, grid.inputs.shape
+    if not days or shapes != ((days, streams), (days, streams), (days, len(model.inputs))):
+        raise InputError(
+            "The grid does not fit this model. Pass the `model` and the `grid` of the same fit."
+        )
+    return {name: np.asarray(value, float) for name, value in model.values(parameters).items()}
 
 
 def lay_out(

@@ -13,7 +13,10 @@ from typing import Any
 from sirlib.errors import InputError, choices
 from sirlib.modelling.expressions import ARITY, Expression, names_in, substitute
 
+MOST_STEPS = 1000  # in a day
 _BUILT_IN = ("t", "pi", "_ahead")
+#: The `nonnegative` of a fit that a release up to 1.2 saved. Its filter shortened the whole update.
+SHORTEN: Any = "shorten"
 _PARTS_WITH_EXPRESSIONS = (
     *("compartments", "flows", "observed", "drifting"),
     *("derived", "start_sd", "individuals", "anchor"),
@@ -21,7 +24,7 @@ _PARTS_WITH_EXPRESSIONS = (
 
 
 class Default:
-    """Marks a parameter's value or prior as a stand-in, which nobody chose for the data at hand.
+    """Marks a value, a prior or a name as a stand-in, which nobody chose for the case at hand.
 
     A program that knows the data, as `sirwatch.fit_cases` does, may put a better one in its place.
     """
@@ -29,10 +32,10 @@ class Default:
     @staticmethod
     def of(given: float | str) -> Any:
         """The same number or text, with this mark."""
-        return _DefaultPrior(given) if isinstance(given, str) else _DefaultValue(given)
+        return _DefaultText(given) if isinstance(given, str) else _DefaultValue(given)
 
 
-class _DefaultPrior(Default, str):
+class _DefaultText(Default, str):
     pass
 
 
@@ -124,9 +127,13 @@ class Model:
         anchor: Assumed values of compartments. The first day's reports are scored against these,
             with the start's uncertainty, and do not update the state.
         individuals: If given, flows carry the chance variation of a population of this size.
-        nonnegative: Shorten any filter update that would empty a compartment.
+        discrete: Flows move whole individuals in simulations, forecasts and the particle filter.
+            Otherwise, and in the other filters, their chance variation is Gaussian.
+        nonnegative: Keep a filter's update from emptying a compartment.
         steps_per_day: Forward Euler steps in a day.
         transmission: The name of the transmission rate, which a forecast's scenario multiplies.
+        reproduction: The name of the derived quantity, if there is one, that a fit checks against
+            the reproduction number of the flows.
     """
 
     compartments: Mapping[str, Expression]
@@ -143,6 +150,8 @@ class Model:
     steps_per_day: int = 10
     name: str = "model"
     transmission: str | None = None
+    discrete: bool = False
+    reproduction: str = "Re"
 
     def __post_init__(self) -> None:
         for part in dataclasses.fields(self):
@@ -154,6 +163,8 @@ class Model:
         # Replacing one part of a model often leaves parameters that nothing uses.
         kept = {name: value for name, value in self.parameters.items() if self.uses(name)}
         object.__setattr__(self, "parameters", kept)
+        if self.transmission not in (*kept, *self.drifting, *self.derived, *self.covariates):
+            object.__setattr__(self, "transmission", None)
 
     def extend(self, **changes: Any) -> "Model":
         """A changed copy. Mappings are merged, and anything else is replaced.
@@ -224,6 +235,22 @@ class Model:
         factors = (weekday_of(name) for name, stream in self.observed.items() if stream.weekday)
         return (*self.covariates, *factors)
 
+    @property
+    def holds_people(self) -> bool:
+        """Whether the declaration says that every compartment is a number of people."""
+        return bool(self.nonnegative) or self.individuals is not None
+
+    @cached_property
+    def populations(self) -> list[list[int]]:
+        """The places of the compartments, in groups between which nothing flows."""
+        groups = {name: {name} for name in self.compartments}
+        for source, target in map(ends, self.flows):
+            if source and target:
+                joined = groups[source] | groups[target]
+                groups |= dict.fromkeys(joined, joined)
+        places = {tuple(sorted(map(self.states.index, group))) for group in groups.values()}
+        return sorted(map(list, places))
+
     def uses(self, name: str) -> bool:
         """Whether any expression mentions the name."""
         return name in self._names_used
@@ -255,6 +282,8 @@ class Model:
         parts = json.loads(text)
         for name in parts.pop("defaults", ()):
             parts["parameters"][name] = Default.of(parts["parameters"][name])
+        if name := parts.get("transmission"):  # earlier releases saved it unchecked
+            parts["transmission"] = Default.of(name)
         parts["drifting"] = {name: Drift(**given) for name, given in parts["drifting"].items()}
         parts["observed"] = {
             name: Observation(**given) for name, given in parts["observed"].items()
@@ -290,8 +319,15 @@ class Model:
     def _check_parts(self) -> None:
         if not (self.compartments and self.observed):
             raise InputError("A model needs at least one compartment and one observed stream.")
-        if not isinstance(self.steps_per_day, Integral) or not 1 <= self.steps_per_day <= 1000:
-            raise InputError("steps_per_day must be a whole number from 1 to 1,000.")
+        if (
+            not isinstance(self.steps_per_day, Integral)
+            or not 1 <= self.steps_per_day <= MOST_STEPS
+        ):
+            raise InputError(f"steps_per_day must be a whole number from 1 to {MOST_STEPS:,}.")
+        if self.discrete and self.individuals is None:
+            raise InputError(
+                "discrete=True needs the size of the population, as in individuals=763."
+            )
         for part, kind in ((self.drifting, Drift), (self.observed, Observation)):
             for name, given in part.items():
                 if not isinstance(given, kind):
@@ -352,6 +388,13 @@ class Model:
                         f"Unknown name {name!r} in {place}; declare it under parameters if it is "
                         f"one. {choices(name, known)}"
                     )
+
+        rates = [*self.drifting, *self.derived, *self.parameters, *self.covariates]
+        if self.transmission not in (None, *rates) and not isinstance(self.transmission, Default):
+            raise InputError(
+                f"transmission={self.transmission!r} is not a quantity of the model. "
+                f"{choices(str(self.transmission), rates)}"
+            )
 
         needs = {name: set(names_in(text)) for name, text in self.derived.items()}
         for flow, rate in self.flows.items():

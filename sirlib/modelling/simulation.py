@@ -1,19 +1,18 @@
 """Monte Carlo runs of the nonlinear model, many paths at once."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sirlib.errors import InputError, choices
-from sirlib.modelling import counts
 from sirlib.modelling.dynamics import Moment, Process
-from sirlib.modelling.grid import Grid, lay_out
-from sirlib.modelling.model import Model, total_of
-
-#: Gives the processes of one Euler step, from the instant and the days since a forecast's origin.
-Dynamics = Callable[[Moment, float], list[Process]]
+from sirlib.modelling.grid import Grid, known_on, lay_out
+from sirlib.modelling.laws import Gaussian, law_of
+from sirlib.modelling.model import Model
+from sirlib.modelling.stepping import Dynamics, State, drawn_start, euler_step, one_day, physical
 
 
 def simulate(
@@ -54,22 +53,47 @@ def simulate(
         model, blanks, covariates, ahead=days - 1 - max(rows[-1] for rows in due.values())
     )
 
-    state, sources = Moment(model, known_on(model, grid, values, 0)).start()
-    for source in sources if random_start else ():
-        amount = np.sqrt(source.variance) * rng.standard_normal()
-        state |= {name: state[name] + sign * amount for name, sign in source.signs.items()}
-    states = np.array([[[state[name]] for name in model.states]], float)
-    states = advance(model, grid, values, states[0], 0, rng, shocks)
+    start = Moment(model, known_on(model, grid, values, 0))
+    check_individuals(start)
+    state = start.start()[0]
+    if random_start:
+        state = drawn_start(start, iter(rng.standard_normal, None))
+    states = np.array([[state[name]] for name in model.states], float)
+    if random_start or model.holds_people:
+        states = starting_states(start, states)
+    states = advance(model, grid, values, states, 0, rng, shocks)
     moment = at_days(model, grid, values, states, slice(None))
     frame = pd.DataFrame(
         {name: spread(moment[name], states)[:, 0] for name in model.variables}, grid.index
     )
     for k, (name, stream) in enumerate(model.observed.items()):
-        reports = pd.Series(
-            draw_reports(moment, name, states, rng)[:, 0], grid.index + stream.delay
-        )
+        reports = pd.Series(law_at(moment, name, states).draw(rng)[:, 0], grid.index + stream.delay)
         frame[name] = reports[grid.closes[:, k]].reindex(due[name])
     return frame
+
+
+def check_individuals(start: Moment) -> None:
+    """Refuses a number of `individuals` that does not go with the compartments' first values."""
+    model = start.model
+    size = 1 if model.individuals is None else start(model.individuals)
+    for name in model.compartments:
+        if size > 1 and start[name] > 1.5:
+            raise InputError(
+                f"{name} starts at {start[name]:g}, but with individuals={size:g} compartments are "
+                "shares of that many people, so their chance variation would be far too small. If "
+                "the compartments are numbers of people, give individuals=1."
+            )
+        if model.discrete and 1e-9 < start[name] * size <= 0.5 and not model.start_sd:
+            raise InputError(
+                f"{name} starts with {start[name] * size:.2g} individuals, which discrete=True "
+                f"rounds to none. Start it at 0, or at {1 / size:.3g} or more."
+            )
+
+
+def starting_states(now: Moment, draws: np.ndarray) -> np.ndarray:
+    """Gaussian draws (state, path), made into states that the model can run on from."""
+    model = now.model
+    return physical(model, draws[None], now(model.individuals or 1) if model.discrete else None)[0]
 
 
 def advance(
@@ -87,45 +111,25 @@ def advance(
 
     In a forecast, `origin` is the row from which `_ahead` counts.
     """
-    dt, shocks = 1 / model.steps_per_day, shocks or {}
-    paths = np.empty((len(grid.index) - first_day, *start.shape))
-    paths[0] = physical(model, start[None])[0]
+    used: Counter[str] = Counter()
+
+    def normals(process: Process) -> np.ndarray | None:
+        used[process.name] += 1
+        if not (np.any(process.variance) or (model.discrete and process.name in model.flows)):
+            return None
+        if shocks and process.name in shocks:
+            return shocks[process.name][used[process.name] - 1]
+        return rng.standard_normal(start.shape[1:])
+
+    def step(now: Moment) -> State:
+        return euler_step(now, dynamics(now, now["_ahead"]), normals)
+
+    state, paths = dict(zip(model.states, start, strict=True)), [start]
     for day in range(first_day + 1, len(grid.index)):
-        state = dict(zip(model.states, paths[day - first_day - 1], strict=True))
-        for name, closed in zip(model.observed, grid.closes[day - 1], strict=True):
-            if closed and total_of(name) in state:
-                state[total_of(name)] = np.zeros(start.shape[1])
-        ahead = max(day - origin, 0)
-        known = known_on(model, grid, parameters, day) | {"_ahead": ahead}
-        for step in range((day - 1) * model.steps_per_day, day * model.steps_per_day):
-            for process in dynamics(Moment(model, known | {"t": step * dt}, dict(state)), ahead):
-                normal = None
-                if np.any(process.variance):
-                    given = shocks.get(process.name)
-                    normal = rng.standard_normal(start.shape[1]) if given is None else given[step]
-                move(model, state, process, normal)
-        paths[day - first_day] = list(state.values())
-    return paths
-
-
-def move(model: Model, state: dict[str, Any], process: Process, normal: Any) -> None:
-    """Changes the state by one Euler step of a process, with this standard normal or None."""
-    dt = 1 / model.steps_per_day
-    amount = process.rate * dt
-    if normal is not None:
-        amount = amount + np.sqrt(process.variance * dt) * normal
-    if model.nonnegative and process.name in model.flows:
-        for name, sign in process.signs.items():
-            amount = (
-                np.maximum(amount, -state[name]) if sign > 0 else np.minimum(amount, state[name])
-            )
-    for name, sign in process.signs.items():
-        state[name] = state[name] + amount if sign > 0 else state[name] - amount
-
-
-def known_on(model: Model, grid: Grid, parameters: Mapping[str, Any], day: int) -> dict[str, Any]:
-    """Parameters, inputs and time on one of the grid's rows."""
-    return {**parameters, **dict(zip(model.inputs, grid.inputs[day], strict=True)), "t": day}
+        known = known_on(model, grid, parameters, day) | {"_ahead": max(day - origin, 0)}
+        state = one_day(model, grid, known, state, step)
+        paths.append(np.array(list(state.values())))
+    return np.array(paths)
 
 
 def at_days(
@@ -142,53 +146,7 @@ def spread(value: Any, states: np.ndarray) -> np.ndarray:
     return np.broadcast_to(value, states[:, 0].shape)
 
 
-def physical(model: Model, states: np.ndarray) -> np.ndarray:
-    """Gaussian draws (day, state, path), with no compartment below zero if the model forbids it."""
-    if model.nonnegative:
-        states = states.copy()
-        compartments = states[:, : len(model.compartments)]
-        np.maximum(compartments, 0, out=compartments)
-    return states
-
-
-def draw_reports(
-    moment: Moment, name: str, states: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """A stream's expected values with its noise, as (day, path). Outliers are not drawn."""
-    stream, mean = moment.model.observed[name], spread(moment.expected(name), states)
-    noise, sd = moment.noise(name)
-    variance = (noise * mean) ** 2 + sd**2
-    if stream.trials is not None:
-        chances = rng.beta(*counts.beta_shapes(counts.as_chance(mean), variance))
-        return rng.binomial(np.rint(moment.trials(name)).astype(int), chances).astype(float)
-    if not stream.counts:
-        draws = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
-        return np.exp(draws) if stream.log else draws
-    mean = np.clip(mean, 1e-12, 1e15)
-    shape = np.maximum(mean**2 / np.maximum(variance, 1e-12 * mean**2), 1e-12)
-    return rng.poisson(np.minimum(rng.gamma(shape, mean / shape), 1e18)).astype(float)
-
-
-def redraw_reports(
-    drawn: np.ndarray, before: Moment, after: Moment, name: str, rng: np.random.Generator
-) -> np.ndarray:
-    """The reports that the same luck would have given, had their expected values been `after`."""
-    stream = before.model.observed[name]
-    old, new = (np.broadcast_to(each.expected(name), drawn.shape) for each in (before, after))
-    if stream.log:
-        return drawn * np.exp(new - old)
-    if stream.trials is not None:  # some successes become failures, or the other way round
-        old, new, successes = counts.as_chance(old), counts.as_chance(new), drawn.astype(int)
-        failures = np.rint(before.trials(name)).astype(int) - successes
-        gained = rng.binomial(failures, np.maximum(new - old, 0) / (1 - old))
-        return (rng.binomial(successes, np.minimum(new / old, 1)) + gained).astype(float)
-    noises = (before.noise(name), old), (after.noise(name), new)
-    sds = [np.hypot(relative * mean, added) for (relative, added), mean in noises]
-    if not stream.counts:
-        return new + (drawn - old) * (sds[1] + 1e-300) / (sds[0] + 1e-300)
-    # A count is thinned, or added to at the rate behind it. Either way its law is exact.
-    old, new = np.clip([old, new], 1e-12, 1e15)
-    shape = old**2 / np.maximum(sds[0] ** 2, 1e-12 * old**2)
-    rate = rng.gamma(shape + drawn, 1 / (shape / old + 1))
-    added = rng.poisson(np.minimum(rate * np.maximum(new / old - 1, 0), 1e18))
-    return (rng.binomial(drawn.astype(np.int64), np.minimum(new / old, 1)) + added).astype(float)
+def law_at(moment: Moment, name: str, states: np.ndarray) -> Gaussian:
+    """The law of a stream's reports (day, path), given these states."""
+    expected, stream = spread(moment.expected(name), states), moment.model.observed[name]
+    return law_of(stream, expected, *moment.noise(name), moment.trials(name))

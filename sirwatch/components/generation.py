@@ -84,6 +84,7 @@ class GenerationTime(Component):
             },
             parameters={"generation_mean": mean},
             steps_per_day=steps,
+            reproduction="_own_Re",
         )
 
     def reproduction_number(self, growth: str) -> str:

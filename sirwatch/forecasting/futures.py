@@ -1,14 +1,14 @@
 """The futures that `assume=` names. Each sets the transmission rate of a fitted model's paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
 from sirlib import Future
-from sirlib.toolkit import Dynamics, Moment, Process, ends
+from sirlib.toolkit import Dynamics, Moment, Process, ends, euler_step
 from sirwatch.components.streams import covariate
 from sirwatch.components.transmission import TREND
 from sirwatch.forecasting.learned import Course
@@ -121,7 +121,8 @@ class _Copy:
     """A model's paths without noise, and with today's covariates and susceptibles."""
 
     def __init__(self, today: Moment) -> None:
-        self.model, self.known, self.state = today.model, _usual(today), dict(today.state or {})
+        self.model = replace(today.model, discrete=False) if today.model.discrete else today.model
+        self.known, self.state = _usual(today), dict(today.state or {})
         self.rate = str(today.model.transmission)
         self.first, without = self.state[self.rate], self._now(0)
         # A flow that only takes a share of another is no infection.
@@ -143,10 +144,9 @@ class _Copy:
 
     def stepped(self) -> np.ndarray:
         """Takes one Euler step, and returns the log infections after it."""
-        for process in self._now().processes():
-            for name, sign in process.signs.items():
-                rate = 0 if name in (self.rate, *self.sources) else sign * process.rate
-                self.state[name] = self.state[name] + rate / self.model.steps_per_day
+        now, held = self._now(), (self.rate, *self.sources)
+        moved = euler_step(now, now.processes(), limited=False)
+        self.state = moved | {name: self.state[name] for name in held}
         self.state |= {name: self.state[name].clip(0) for name in self.model.compartments}
         return self.log_infections()
 
