@@ -72,8 +72,11 @@ stages:
       - studies/validation/quadrature.py
       - studies/validation/repeats.py
       - studies/validation/targets.py
+      - studies/validation/two_modes.py
     outs:
       - studies/rendered/sampler_targets.md: *tracked
+      - figures/tables/studies/sampler_modes.csv: *tracked
+      - figures/tables/studies/sampler_modes.md: *tracked
       - figures/tables/studies/sampler_targets.csv: *tracked
       - figures/tables/studies/sampler_targets.md: *tracked
 

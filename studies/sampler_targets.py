@@ -27,11 +27,12 @@
 # %% tags=["parameters"]
 target_particles = 4000
 target_seeds = 3
+mode_seeds = 20
 
 # %%
 import pandas as pd
 from paper.output import save_table
-from validation import repeats, targets
+from validation import repeats, targets, two_modes
 
 control = {"control (must fail)": targets.undercooked(targets.TARGETS["Gaussian"])}
 scores = {
@@ -42,3 +43,21 @@ closed = pd.DataFrame.from_dict(scores, orient="index").rename_axis("target")
 save_table(
     closed.rename(columns={"passed": f"passed of {target_seeds}"}), "studies/sampler_targets"
 )
+
+# %% [markdown]
+# ## Two modes, and few samples
+#
+# A lockdown can also be explained by a tiny ρ, because the susceptibles then run out. That mode has
+# almost no weight until the last stage, so the particles have to find it there. The first two
+# problems are such epidemics, and their answers come from importance sampling with a proposal that
+# owes nothing to the sampler. The last two have closed forms.
+# The numbers of samples are those that sirwatch uses.
+
+# %%
+modes = pd.DataFrame(
+    {"problem": name, "weight": problem.weight, "samples": samples}
+    | two_modes.score(problem, samples, mode_seeds)
+    for name, problem in ((name, make()) for name, make in two_modes.PROBLEMS.items())
+    for samples in (300, 500, 2000)
+)
+save_table(modes.set_index("problem"), "studies/sampler_modes")

@@ -26,6 +26,14 @@ SUMMED = CONSERVED.extend(
     covariates=("push",),
 )
 
+ROOM = 10
+
+
+def with_room(model):
+    """The same model with ROOM added to each compartment, so that no flow ever empties one."""
+    raised = {name: f"{ROOM} + {start}" for name, start in model.compartments.items()}
+    return model.substituted({name: f"{name} - {ROOM}" for name in raised}, compartments=raised)
+
 
 class Joint(NamedTuple):
     """Everything as an affine map of standard normals. Column 0 is the constant."""

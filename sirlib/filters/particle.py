@@ -25,7 +25,8 @@ from sirlib.modelling.model import Model
 
 # The share of particles that ignore the guide. Few are needed for the likelihood and for whole
 # paths. A filtered state must not lean on later reports, so it needs more, of more particles.
-_UNGUIDED, _UNGUIDED_TO_FILTER, _MORE = 0.05, 0.5, 4
+# So do whole individuals, since a linear guide does not know that a chain can die out.
+_UNGUIDED, _MANY_UNGUIDED, _MORE = 0.05, 0.5, 4
 _LEAST_SAMPLED = 2**15  # particles behind a sample of states, over all the sets and runs
 
 
@@ -38,6 +39,7 @@ def sweep(batch: Batch, count: int, unguided: float, rng: np.random.Generator) -
     for name, stream in batch.model.observed.items():
         if not (stream.whole or stream.noise or stream.sd):
             raise InputError(f"The particle filter needs some noise in {name!r}. Give it an sd.")
+    unguided = _MANY_UNGUIDED if batch.model.discrete else unguided
     x, total = np.zeros((batch.sets, batch.size, count)), batch.possible
     log_weights = np.zeros((batch.sets, count))
     weights, log_sum = normalise(log_weights)
@@ -89,7 +91,7 @@ class Particle(PointFilter):
         )
 
     def filter_days(self, batch: Batch, rng: np.random.Generator) -> Iterator[tuple]:
-        size, days = batch.size, sweep(batch, self.particles, _UNGUIDED_TO_FILTER, rng)
+        size, days = batch.size, sweep(batch, self.particles, _MANY_UNGUIDED, rng)
         for day, (total, _, before, x, log_weights, weights) in enumerate(days):
             x = np.nan_to_num(x, posinf=0, neginf=0)  # a particle that ran away has no weight
             means, joint = moments(np.hstack([before, x]), normalise(log_weights)[0])
@@ -123,7 +125,7 @@ class Particle(PointFilter):
         def draws(batch: Batch, rng: np.random.Generator) -> Array:
             # Adding 0 × the log-likelihood makes NaN of a set that broke down.
             if not smoothed:
-                days = enumerate(sweep(batch, particles, _UNGUIDED_TO_FILTER, rng))
+                days = enumerate(sweep(batch, particles, _MANY_UNGUIDED, rng))
                 kept = [
                     pick(x, resample(weights, each, rng)) + 0 * total[:, None, None]
                     for day, (total, _, _, x, _, weights) in islice(days, rows.stop)

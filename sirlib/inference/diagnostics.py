@@ -97,7 +97,9 @@ def repeated_scores(
 
 def _noise(fit: Estimates) -> Iterator[Finding]:
     scores = repeated_scores(fit.filter, fit.model, fit.grid, fit.fixed | fit.map)
-    if (sd := float(np.maximum(scores - max(scores.max(), -1e300), -100).std())) > _MOST_NOISE:
+    # By quantiles, since a run that loses the track now and then only costs one move.
+    low, high = np.quantile(np.maximum(scores - max(scores.max(), -1e300), -100), [0.16, 0.84])
+    if (sd := float(high - low) / 2) > _MOST_NOISE:
         yield Finding(
             f"The filter's log-likelihood is noisy, with an sd of {sd:.1f} at the MAP, so the "
             f"posterior and the evidence may be off. Give it {4 * sd**2:.0f} times as many "

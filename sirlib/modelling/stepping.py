@@ -83,6 +83,9 @@ def euler_step(
                 amount = np.maximum(amount, -np.maximum(state[name], 0))
         for name, sign in process.signs.items():
             state[name] = state[name] + amount if sign > 0 else state[name] - amount
+    if model.discrete and binomial is binomial_quantile:  # or rounding errors would add up
+        size = now(model.individuals or 1)
+        state |= {name: np.rint(state[name] * size) / size for name in model.compartments}
     return state
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirlib.tmcmc.jumps import unsettled_share
+from sirlib.tmcmc.jumps import SETTLED, unsettled_share
 from sirlib.tmcmc.weights import effective_size
 
 
@@ -27,7 +27,7 @@ class Evidence(NamedTuple):
         draws (jump, draw). Unlike the product of mean weights, this does not gather error stage by
         stage. Either estimate may lack the share that has not settled, so its error includes that.
         """
-        if at_mixture.size == 0:
+        if not np.isfinite(at_mixture).any():
             return self
         guess, odds = self.log, at_mixture.size / at_posterior.size
         for _ in range(100):
@@ -39,5 +39,7 @@ class Evidence(NamedTuple):
                 break
         variance = sum(each.var() / each.mean() ** 2 / each.size for each in (upper, lower))
         best = Evidence(guess, float(variance)) if variance < self.variance else self
-        unsettled = unsettled_share(at_posterior, np.atleast_2d(at_mixture))
-        return Evidence(best.log, best.variance + unsettled**2)
+        # The draws' own estimate needs no particles, so its distance shows what those still lack.
+        by_draws = at_mixture.max() + np.log(np.exp(at_mixture - at_mixture.max()).mean())
+        tolerated = min(unsettled_share(at_posterior, np.atleast_2d(at_mixture)), SETTLED)
+        return Evidence(best.log, best.variance + (by_draws - guess) ** 2 + tolerated**2)

@@ -9,6 +9,7 @@ import numpy as np
 from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture, fit_mixture
 from sirlib.tmcmc.weights import effective_size, resample
 
+SETTLED = 0.015  # the unsettled share at which the last stage may end
 _HEAVIEST = 5  # draws share the largest weight in a fit, so that no component rests on one point
 
 

@@ -22,7 +22,7 @@ def polish(
     best = posterior.samples[np.argmax(posterior.log_prior + posterior.log_likelihood)]
     origin = unconstrain(best[None], prior.bounds)
     scales = unconstrain(posterior.samples[:5000], prior.bounds).std(axis=0)
-    if np.ptp(target(origin[[0, 0]]).log_likelihood) > 1e-6:
+    if target.is_noisy(origin[0]):
         return _smoothed_peak(posterior, prior.bounds)
 
     def depth(offsets: np.ndarray) -> np.ndarray:

@@ -9,14 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sirlib.tmcmc.jumps import refitted, unsettled_share
+from sirlib.tmcmc.jumps import SETTLED, refitted, unsettled_share
 from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture
 from sirlib.tmcmc.particles import Particles, Target
 
 # Moves go on until correlation with the resampled particles is below these.
 _STAGE_CORRELATION, _FINAL_CORRELATION = 0.15, 0.03
-# In the last stage, also until so many draws have searched the target, and so little is unsettled.
-_LEAST_DRAWS, _FINAL_UNSETTLED = 5000, 0.015
+_LEAST_DRAWS = 5000  # in the last stage, so that even few particles search the target well
 _REFITS = (4, 8, 16, 32)  # the moves after which a mixture may be replaced
 
 
@@ -36,7 +35,9 @@ def move(
     count, size = cloud.coordinates.shape
     is_last = exponent == 1
     goal = (_FINAL_CORRELATION if is_last else _STAGE_CORRELATION) + 2 / math.sqrt(count)
-    most_unsettled = _FINAL_UNSETTLED if is_last else goal
+    # With a noisy likelihood lucky estimates count as unsettled, though they are in no one place.
+    is_strict = is_last and not target.is_noisy(cloud.coordinates[cloud.log_likelihood.argmax()])
+    most_unsettled = SETTLED if is_strict else goal
     correlation_with_start = _correlation_with(cloud)
     scale, jump_rate, accepted = 1.7 / math.sqrt(size), 1.0, []
     correlation, mixed = 1.0, False

@@ -115,6 +115,10 @@ class Target:
             )
         return cloud
 
+    def is_noisy(self, point: np.ndarray) -> bool:
+        """Whether the likelihood at these coordinates differs from one call to the next."""
+        return bool(np.ptp(self(np.tile(point, (2, 1))).log_likelihood) > 1e-6)
+
     def take_counts(self) -> tuple[int, int]:
         """The evaluations since the last call, and how many of them were not finite."""
         counts = self.evaluations, self.non_finite

@@ -125,6 +125,29 @@ def _bimodal() -> Target:
     return Target(_prior(*["uniform(-10, 10)"] * 2), log_likelihood, normal_scores, -math.log(400))
 
 
+def _late_mode(size: int, centre: float, sd: float, weight: float) -> Target:
+    """A narrow mode far out in the prior's tail, which gains its weight only in the last stage."""
+    centres, sds = np.zeros((2, size)), np.full((2, size), 0.2)
+    centres[1, :2], sds[:, 0] = (centre, 0.3), (3, sd)
+    weights = np.array([1 - weight, weight])
+    heights = np.log(weights) - stats.norm.logpdf(centres, 0, np.hypot(sds, 1)).sum(axis=1)
+    means, spreads = centres / (1 + sds**2), sds / np.hypot(sds, 1)  # of the posterior's two parts
+
+    def log_likelihood(points: np.ndarray) -> np.ndarray:
+        each = stats.norm.logpdf(points[:, None], centres, sds).sum(axis=2)
+        return np.logaddexp(*(each + heights).T)
+
+    def normal_scores(points: np.ndarray) -> np.ndarray:
+        # Each coordinate's distribution function, given those before it.
+        logs = stats.norm.logpdf(points[:, None], means, spreads)
+        chances = special.softmax(np.log(weights)[:, None] + logs.cumsum(axis=2) - logs, axis=1)
+        return special.ndtri(
+            (chances * stats.norm.cdf(points[:, None], means, spreads)).sum(axis=1)
+        )
+
+    return Target(_prior(*["normal(0, 1)"] * size), log_likelihood, normal_scores, 0.0)
+
+
 def _thin_curve() -> Target:
     """A parabola a hundredth as thick as it is wide."""
 
@@ -176,6 +199,7 @@ TARGETS = {
     "skewed": _skewed(),
     "against a bound": _against_a_bound(),
     "bimodal": _bimodal(),
+    "late mode": _late_mode(5, 3.3, 0.15, 0.2),
     "thin curve": _thin_curve(),
     "20 dimensions": _gaussian(20),
     "constant −100": _constant(-100.0),

@@ -11,7 +11,7 @@ SMALL = {
         "anchor_factors": [2],
         "profile_points": 5,
     },
-    "sampler_targets": {"target_particles": 200, "target_seeds": 1},
+    "sampler_targets": {"target_particles": 200, "target_seeds": 1, "mode_seeds": 1},
     "sampler": {
         "samples": 300,
         "seeds": 2,

@@ -154,3 +154,8 @@ def test_a_fit_to_counts_saved_by_1_0_gives_what_it_gave_then_and_can_be_updated
     later = fit.update(fit.reports["cases"][:-4], progress=False, warn=False)
     assert later.model.observed["cases"].delay == 2
     assert later.states().query("variable == 'Re'")["q05"].iloc[-3] > 1
+
+
+def test_a_fit_of_format_3_with_two_readings_is_not_refined():
+    with pytest.raises(sirlib.InputError, match="mixture of two"):
+        sirlib.load(HERE / "format3_surge.nc").refine()

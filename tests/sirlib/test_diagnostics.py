@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from reference import case_one
 from scipy import stats
 
-from sirlib import FitWarning, Observation, calibrate, simulate, tmcmc
+from sirlib import Drift, FitWarning, Model, Observation, calibrate, simulate, tmcmc
 from sirlib.inference.diagnostics import autocorrelation, diagnose
 from sirlib.modelling.priors import IndependentPrior
 from sirlib.models import PAPER
@@ -51,7 +51,7 @@ def test_a_total_that_does_not_fill_the_gap_before_it_names_the_gap():
 
 def test_true_models_seldom_show_misfit():
     """Each of two tests is at the 0.1% level, so 2 alarms in 60 would be a 1 in 150 chance."""
-    model, alarms = linear.CONSERVED, 0
+    model, alarms = linear.with_room(linear.CONSERVED), 0
     for seed in range(60):
         reports = simulate(model, {}, 60, seed=seed, random_start=True)["level"]
         alarms += any(
@@ -125,6 +125,42 @@ def test_leaving_the_physical_range():
 
 def test_a_long_time_step():
     assert "Raise steps_per_day from 1." in doubts(model=PAPER.extend(steps_per_day=1), gamma=0.3)
+
+
+def oscillator(steps):
+    """Forced, with a drifting stiffness. Euler steps feed it energy, which a fit damps away."""
+    return Model(
+        compartments={"unused": 1},
+        flows={},
+        drifting={
+            "x": Drift(1, 0, trend="v", start_sd=0.01),
+            "v": Drift(0, 0.02, trend="-c * v - k * x + 0.05 * cos(0.4 * t)", start_sd=0.01),
+            "k": Drift("k0", 0.004),
+        },
+        observed={"y": Observation("x", sd=0.05)},
+        parameters={"c": "uniform(0, 0.2)", "k0": "uniform(0.05, 1)"},
+        steps_per_day=steps,
+    )
+
+
+def test_a_step_that_biases_a_parameter_is_found_by_trying_a_shorter_one():
+    y = simulate(oscillator(200), {"c": 0.05, "k0": 0.4}, days=200, seed=2)["y"]
+    long, short = (calibrate(oscillator(n), y, samples=500, warn=False) for n in (10, 200))
+    (doubt,) = [each for each in long.warnings if each.code == "long_step"]
+    moved = (short.samples["c"].mean() - long.samples["c"].mean()) / long.samples["c"].std()
+    assert doubt.facts == {"parameter": "c", "shift": pytest.approx(moved, rel=0.25)}
+    assert moved < -2
+    assert "long_step" not in [each.code for each in short.warnings]
+
+
+def test_particles_that_have_not_settled():
+    priors = {"q": "uniform(0, 1)"}
+    fit = calibrate(*linear.example(False)[:2], priors=priors, samples=500, warn=False)
+    for unsettled, count in ((0.01, 0), (0.4, 1)):
+        found = diagnose(
+            replace(fit, stages=fit.stages.assign(unsettled=unsettled)), IndependentPrior(priors)
+        )
+        assert sum("not settled" in doubt for doubt in found) == count
 
 
 def test_particles_that_have_not_mixed(monkeypatch):

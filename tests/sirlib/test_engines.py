@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sirlib import InputError, Observation, ekf, models
-from sirlib.modelling.grid import lay_out
+from sirlib import InputError, Observation, ekf, kernel, models
+from sirlib.modelling.grid import checked_values, lay_out
+from sirlib.modelling.model import SHORTEN
 
 TYPICAL = {
     **{"rho": 0.3, "q_xi": 0.03, "beta0": 0.15, "i0": 1e-3, "q_eps": 0.1, "population": 1e6},
@@ -104,6 +105,28 @@ def test_the_safeguards_bind_and_agree():
     unsure = model.extend(start_sd={"S -> I": "10 * i0"})
     run = assert_engines_agree(unsure, lay_out(unsure, [0, 0, 1]), TYPICAL | {"q_eps": 0.01})
     assert run.filtered_means[0, 0, 1] == pytest.approx(0.1 * TYPICAL["i0"])
+
+
+@pytest.mark.parametrize("nonnegative", [True, SHORTEN])
+def test_an_update_that_would_empty_a_compartment_agrees_and_creates_nobody(nonnegative):
+    model = models.SEIR.extend(start_sd={"S -> E": "10 * i0"}, nonnegative=nonnegative)
+    run = assert_engines_agree(model, lay_out(model, [300, 250, 120, 20, 0, 0]), TYPICAL)
+    kept = run.filtered_means[0, :, 1] / run.predicted_means[0, :, 1]
+    assert kept.min() == pytest.approx(0.1)
+    assert_allclose(run.filtered_means[0, :, :4].sum(axis=1), 1, atol=1e-12)
+
+
+@pytest.mark.parametrize("model", [models.PAPER, with_deaths(models.SIR)])
+def test_split_steps_are_those_of_a_model_with_twice_as_many(model):
+    model = model.extend(covariates=("m",), flows={"I -> R": "gamma * m * I * (1 + t / 20)"})
+    days = {"cases": [3, 4, 7, 8], "deaths": [5, 8]}
+    reports = {name: pd.Series(30.0, days[name]) for name in model.observed}
+    grid = lay_out(model, reports, pd.Series(np.linspace(1, 2, 12)))
+    given = {name: value for name, value in TYPICAL.items() if name in model.parameters}
+    split = kernel.engine().log_likelihood(model, grid, checked_values(model, grid, given), 1, 2)
+    finer = model.extend(steps_per_day=2 * model.steps_per_day)
+    assert_allclose(split, plainly(ekf.log_likelihood, finer, grid, given), rtol=1e-9)
+    assert abs(split - ekf.log_likelihood(model, grid, given)) > 1e-5
 
 
 def test_an_impossible_start_is_not_finite_in_either_engine():

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from reference import case_one
 from scipy import stats
 from test_binomial import POSITIVE, STEADY, TESTS, beta_binomial
+from tqdm import tqdm
 from validation.grid_filter import LEVELS, WALK, exact_posterior, filter_on_grid, small_counts
 
 import sirlib
@@ -205,10 +206,21 @@ def test_the_particle_filter_refuses_reports_without_noise():
         Particle().log_likelihood(exact, GRID, {})
 
 
-def test_a_mixture_of_two_fits_is_not_refined(quick):
-    either = dataclasses.replace(quick, samples=2.0 * (quick.samples > 0.25))
-    with pytest.raises(InputError, match="mixture of two"):
-        either.refine()
+def test_a_slow_filter_starts_from_the_ekf_and_moves_its_bar_within_a_stage(monkeypatch):
+    shown = []
+
+    class Bar(tqdm):
+        def set_postfix_str(self, text):
+            shown.append(self.n)
+
+    monkeypatch.setattr("sirlib.support.progress.tqdm", Bar)
+    options = {"covariates": COVARIATES, "priors": {"k": "uniform(0, 0.2)"}, "samples": 1000}
+    fit = sirlib.calibrate(MODEL, REPORTS, **options, filter="particle", warn=False)
+    assert fit.notes[0].code == "refined"
+    assert fit.stages["evaluations"].tolist() == [pytest.approx(1000, abs=30)]
+    moving = shown[shown.index(1) + 1 :]  # after the EKF's fit
+    assert len({share for share in moving if 0 < share < 1}) >= 3
+    assert moving == sorted(moving)
 
 
 def test_a_filter_that_is_too_noisy_is_named():

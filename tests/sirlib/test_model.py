@@ -1,5 +1,7 @@
 """Declaring models: mistakes are named, and any declaration gets a correct filter."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -259,3 +261,12 @@ def test_a_parameter_that_nothing_uses_is_refused():
 
 def test_a_flow_is_replaced_however_it_is_spaced():
     assert PAPER.extend(flows={"S->I": "beta * I"}).flows == PAPER.flows | {"S -> I": "beta * I"}
+
+
+def test_a_misspelt_transmission_is_refused_and_one_that_is_gone_is_dropped():
+    with pytest.raises(InputError, match=r"transmission='betta'.*Did you mean 'beta'"):
+        PAPER.extend(transmission="betta")
+    saved = PAPER.to_json().replace('"transmission": "beta"', '"transmission": "betta"')
+    assert Model.from_json(saved).transmission is None
+    others = {"flows": {"S -> I": "0.3 * S * I"}, "drifting": {}, "derived": {}}
+    assert replace(PAPER, **others).transmission is None

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sirlib import Drift, InputError, Model, Observation, ekf, smoother
-from sirlib.filters import Particle
+from sirlib.filters import Ensemble, Particle, Unscented
 from sirlib.modelling.grid import lay_out
 
 WEEKLY = Observation("I", noise=0.15, counts=True, multiplicative=True)
@@ -48,6 +48,20 @@ def test_a_surge_is_filtered_and_smoothed_as_by_particles():
     assert (np.array(list(gaps(GROWING))) < 0.1 + 4 * 0.05).all()
     additive = GROWING.extend(observed={"cases": replace(WEEKLY, multiplicative=False)})
     assert min(shift for shift, _ in gaps(additive)) > 3
+
+
+@pytest.mark.parametrize("filter", [Unscented(), Ensemble(4000)])
+def test_the_other_kalman_filters_follow_a_surge_better_if_it_is_multiplicative(filter):
+    exact = Particle(4000).run(GROWING, GRID, {})
+    mean, sd = log_beta(exact.filtered_means, exact.filtered_covariances)
+
+    def gap(model):
+        run = filter.run(model, GRID, {})
+        return np.abs((run.filtered_means[0, :, BETA] - mean) / sd).max()
+
+    additive = GROWING.extend(observed={"cases": replace(WEEKLY, multiplicative=False)})
+    assert gap(GROWING) < 0.7 * gap(additive)
+    assert filter.run(GROWING, GRID, {}).offsets is not None
 
 
 def test_sampled_paths_are_positive_and_have_the_smoothed_moments():

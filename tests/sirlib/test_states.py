@@ -20,8 +20,9 @@ def wide(table, column):
     return table.pivot(index="day", columns="variable", values=column)
 
 
-def fixed_fit(summed):
+def fixed_fit(summed, room=False):
     model, reports, covariates = linear.example(summed)
+    model = linear.with_room(model) if room else model
     fit = calibrate(model, reports, covariates=covariates, warn=False)
     return fit, linear.joint(reports, covariates, days=39)
 
@@ -65,12 +66,11 @@ def test_re_has_the_moments_of_a_product_of_gaussians():
 
 def test_states_and_forecasts_average_over_the_posterior():
     _, reports, _ = linear.example(summed=False)
-    fit = calibrate(
-        linear.CONSERVED, reports, priors={"g": "uniform(0, 1)"}, samples=100, warn=False
-    )
+    model = linear.with_room(linear.CONSERVED)
+    fit = calibrate(model, reports, priors={"g": "uniform(0, 1)"}, samples=100, warn=False)
     fit = replace(fit, samples=pd.DataFrame({"g": [0.05, 0.2, 0.2, 0.2]}), map={"g": 0.2})
     parts = np.array([moments(linear.joint(reports, days=32, g=g)) for g in fit.samples["g"]])
-    means, variances = parts[:, 0, :, 2], parts[:, 1, :, 2]
+    means, variances = parts[:, 0, :, 2] + linear.ROOM, parts[:, 1, :, 2]
     mean, variance = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
     assert_allclose(wide(fit.states(), "mean")["C"], mean[:25], atol=1e-9)
     assert_allclose(wide(fit.states(), "sd")["C"], np.sqrt(variance[:25]), atol=1e-9)
@@ -82,21 +82,22 @@ def test_states_and_forecasts_average_over_the_posterior():
 
 @pytest.mark.parametrize(("summed", "origin"), [(False, 24), (True, 24), (True, 21), (False, 11)])
 def test_forecast_has_the_joint_gaussians_moments(summed, origin):
-    fit, exact = fixed_fit(summed)
+    fit, exact = fixed_fit(summed, room=True)
     forecast = fit.forecast(14, paths=20_000, origin=None if origin == 24 else origin)
     mean, variance = (moment[origin : origin + 15] for moment in moments(exact, origin))
     assert forecast.origin == origin
     for k, name in enumerate(STATES):
-        assert_gaussian_moments(forecast[name], mean[:, k], variance[:, k])
+        assert_gaussian_moments(
+            forecast[name] - linear.ROOM * (name != "u"), mean[:, k], variance[:, k]
+        )
     assert_gaussian_moments(forecast["level"], mean[1:, 1], variance[1:, 1] + 0.01**2)
     assert set(forecast.summary()["day"]) == set(range(origin + 1, origin + 15))
 
 
 def test_forecast_of_a_summed_stream_adds_up_each_interval():
     model, reports, covariates = linear.example(summed=True)
-    forecast = calibrate(model, reports, covariates=covariates, warn=False).forecast(
-        9, paths=20_000
-    )
+    fit = calibrate(linear.with_room(model), reports, covariates=covariates, warn=False)
+    forecast = fit.forecast(9, paths=20_000)
     due = [27, 30, 33]
     reports["arrivals"] = reports["arrivals"].reindex([*reports["arrivals"].index, *due])
     mean, variance = moments(linear.joint(reports, covariates))

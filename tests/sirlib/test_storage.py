@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 from sirlib import InputError, calibrate, load
-from sirlib.inference import storage
+from sirlib.inference import saving
 
 #: Never regenerate this: it stands for the files that users hold. It is `make_fit("dated")`.
 FORMAT_1 = Path(__file__).parents[1] / "released/format1.nc"
@@ -110,7 +110,7 @@ def test_other_files_are_refused(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(fit, tmp_path):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
+        patch.setattr(saving, "FORMAT_VERSION", saving.FORMAT_VERSION + 1)
         fit.save(tmp_path / "fit.nc")
     with pytest.raises(InputError, match="Upgrade sirlib"):
         load(tmp_path / "fit.nc")

@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from validation import two_modes
 from validation.targets import LIMIT, TARGETS, evidence_error, passes, sample_error, undercooked
 
 from sirlib import InputError, tmcmc
 from sirlib.modelling.priors import IndependentPrior
 from sirlib.tmcmc.coordinates import constrain, unconstrain
+from sirlib.tmcmc.jumps import unsettled_share
 from sirlib.tmcmc.mixture import Mixture, fit_mixture
 from sirlib.tmcmc.precision import standard_errors
 
@@ -63,6 +65,26 @@ def test_reported_evidence_error_matches_the_scatter_over_seeds(name):
     seeds, target = 40, TARGETS[name]
     errors = np.array([evidence_error(target, run(target, 1000, seed=k)) for k in range(seeds)])
     assert 1e-4 < stats.chi2.cdf(errors @ errors, seeds) < 1 - 1e-4
+
+
+@pytest.mark.parametrize("name", ["lockdown", "late mode"])
+def test_errors_are_true_with_a_second_mode_and_500_samples(name):
+    problem = two_modes.PROBLEMS[name]()
+    if name == "lockdown":  # as found independently
+        assert problem.log_evidence == pytest.approx(-481.47, abs=0.02)
+        assert problem.weight == pytest.approx(0.247, abs=0.01)
+    found = two_modes.score(problem, samples=500, seeds=20)
+    assert found["evidence error / reported (rms)"] < 1.5
+    assert found["reported error"] < 0.03
+    assert found["error of the weight (mean size)"] < 0.03
+
+
+def test_the_unsettled_share_is_that_of_points_which_refuse_every_jump():
+    # The target has 0.3 of its mass where the mixture has 0.01. A jump leaves there 1 time in 30.
+    rng = np.random.default_rng(0)
+    ratios = np.log(np.where(rng.random((10, 100_000)) < 0.01, 30, 0.7 / 0.99))
+    exact = 0.3 * (1 - 1 / 30) ** 10
+    assert unsettled_share(np.full(50, ratios.min()), ratios) == pytest.approx(exact, rel=0.04)
 
 
 def test_a_seed_fixes_the_result():

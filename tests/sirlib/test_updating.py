@@ -96,3 +96,14 @@ def test_a_loaded_fit_with_a_scipy_prior_updates(tmp_path):
 def test_a_start_must_be_a_fit():
     with pytest.raises(sirlib.InputError, match="must be an earlier"):
         calibrate(LEVEL, REPORTS, start="fit.nc")
+
+
+def test_an_update_keeps_the_rhythm():
+    model = LEVEL.extend(observed={"y": Observation("20 * exp(X)", counts=True, summed=True)})
+    dates = pd.bdate_range("2024-01-01", periods=20)
+    reports = pd.Series(np.where(dates.weekday == 0, 60, 20), dates)
+    rhythm = sirlib.toolkit.Rhythm(first_span=3, weekdays=range(5))
+    fit = calibrate(model, reports, rhythm=rhythm, samples=500, **QUIET)
+    again = fit.update(reports, **QUIET)
+    assert again.log_evidence == pytest.approx(fit.log_evidence)
+    assert again.forecast(7).spans["y"].tolist() == [3, 1, 1, 1, 1]
