@@ -16,7 +16,7 @@ from sirwatch.record import Record
 
 # The warnings of `calibrate` that leave growth, Re and the forecast as they are. So does any
 # parameter at its bound, unless the user chose its prior or it is the stay of active cases.
-_HARMLESS = ("weakly_identified", "too_much_noise", "at_bound")
+_HARMLESS = ("weakly_identified", "too_much_noise", "at_bound", "near_zero")
 _STAY_UNCLEAR = Doubt(
     "An infection was taken to show in the reports for 2 to 14 days, and the fit presses against "
     "that limit. If it shows for longer, a fall in infections is steeper than it looks. If you "
