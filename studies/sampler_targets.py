@@ -50,7 +50,7 @@ save_table(
 # A lockdown can also be explained by a tiny ρ, because the susceptibles then run out. That mode has
 # almost no weight until the last stage, so the particles have to find it there. The first two
 # problems are such epidemics, and their answers come from importance sampling with a proposal that
-# owes nothing to the sampler. The last two have closed forms.
+# owes nothing to the sampler. The others have closed forms.
 # The numbers of samples are those that sirwatch uses.
 
 # %%

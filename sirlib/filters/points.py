@@ -22,10 +22,9 @@ from sirlib.modelling.laws import Gaussian, law_of
 from sirlib.modelling.model import SHORTEN, Model
 from sirlib.modelling.stepping import (
     State,
-    binomial_quantile,
-    binomial_smoothly,
     drawn_start,
     euler_step,
+    head_count,
     one_day,
     physical,
 )
@@ -67,23 +66,19 @@ class Batch:
         return len(self._noisy) * self.model.steps_per_day if day else len(self._sources)
 
     def advance(self, day: int, x: Array, normals: Array, smoothly: bool = False) -> Array:
-        """Points on this day, from those on the day before. The first day needs only normals.
-
-        Whole individuals have no slopes, so `smoothly` puts Gaussian amounts in their place.
-        """
+        """Points on this day, from those on the day before. The first day needs only normals."""
         model, draws, count = self.model, iter(normals.swapaxes(0, 1)), normals.shape[-1]
-        is_whole = model.discrete and not smoothly
         if day == 0:
             x = self._points(drawn_start(self._start, draws), count)
-            size = self._start(model.individuals or 1) if is_whole else None
-            return physical(model, x, size) if is_whole or model.holds_people else x
+            size = None if smoothly else head_count(self._start)
+            return physical(model, x, size) if model.holds_people else x
 
         def step(now: Moment) -> State:
             return euler_step(
                 now,
                 now.processes(),
                 lambda process: next(draws) if process.name in self._noisy else None,
-                binomial=binomial_quantile if is_whole else binomial_smoothly,
+                smoothly=smoothly,
                 limited=model.holds_people,
             )
 

@@ -49,14 +49,30 @@ def priors_and_values(
     return sampled, values
 
 
-def check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> None:
-    """Refuses rates that the time step cannot follow, and reports that the model cannot reach."""
-    known = known_on(model, grid, {name: np.float64(value) for name, value in typical.items()}, 0)
+def check_inputs(
+    model: Model, grid: Grid, fixed: Mapping[str, float], medians: Mapping[str, float]
+) -> None:
+    """Refuses what cannot be fitted, given the fixed values and the medians of the priors."""
+    typical, certain = {**fixed, **medians}, {**fixed, **dict.fromkeys(medians, np.nan)}
     with np.errstate(all="ignore"):
-        start = Moment(model, known)
-        check_individuals(start)
+        check_individuals(_start(model, grid, typical), _start(model, grid, certain))
+    _check_scales(model, grid, typical)
+    _check_trials(model, grid, certain)
+
+
+def _start(model: Model, grid: Grid, values: Mapping[str, float]) -> Moment:
+    numbers = {name: np.float64(value) for name, value in values.items()}  # which may overflow
+    return Moment(model, known_on(model, grid, numbers, 0))
+
+
+def _check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> None:
+    """Refuses rates that the time step cannot follow, and reports that the model cannot reach."""
+    with np.errstate(all="ignore"):
+        start = _start(model, grid, typical)
         flow, share = start.fastest_flow()
-        everyone = Moment(model, known, start.start()[0] | dict.fromkeys(model.compartments, 1.0))
+        everyone = Moment(
+            model, start.known, start.start()[0] | dict.fromkeys(model.compartments, 1.0)
+        )
         reach = [everyone(stream.mean) for stream in model.observed.values()]
     if share > 1:
         raise InputError(
@@ -80,7 +96,7 @@ def check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> None
             )
 
 
-def check_trials(model: Model, grid: Grid, known: Mapping[str, float]) -> None:
+def _check_trials(model: Model, grid: Grid, known: Mapping[str, float]) -> None:
     """Refuses more successes than trials. What the fit has yet to learn is NaN, and passes."""
     states = np.full((len(grid.index), len(model.states), 1), np.nan)
     moment = at_days(model, grid, known, states, slice(None))

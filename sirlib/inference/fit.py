@@ -14,7 +14,7 @@ import pandas as pd
 from sirlib import tmcmc
 from sirlib.errors import FitWarning, InputError
 from sirlib.filters import Filter, PointFilter, as_filter
-from sirlib.inference.checks import check_scales, check_trials, priors_and_values
+from sirlib.inference.checks import check_inputs, priors_and_values
 from sirlib.inference.diagnostics import diagnose, repeated_scores
 from sirlib.inference.estimates import Estimates
 from sirlib.inference.progress import stage_progress
@@ -154,8 +154,7 @@ def calibrate(
     covariates = as_streams(covariates, model.covariates, "covariates")
     grid, prior = lay_out(model, reports, covariates, rhythm=rhythm), IndependentPrior(priors)
     typical = np.median(prior.sample(1001, np.random.default_rng(0)), axis=0)
-    check_scales(model, grid, fixed | dict(zip(priors, typical, strict=True)))
-    check_trials(model, grid, fixed | dict.fromkeys(priors, np.nan))
+    check_inputs(model, grid, fixed, dict(zip(priors, typical, strict=True)))
 
     def log_likelihood(points: np.ndarray) -> np.ndarray:
         return filter.log_likelihood(model, grid, fixed | dict(zip(priors, points.T, strict=True)))

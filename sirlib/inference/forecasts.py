@@ -14,8 +14,8 @@ from sirlib.inference.states import Forecast, draws_on
 from sirlib.modelling.dynamics import Moment, Process
 from sirlib.modelling.grid import Grid, known_on, label
 from sirlib.modelling.model import Model
-from sirlib.modelling.simulation import advance, at_days, law_at, spread, starting_states
-from sirlib.modelling.stepping import Dynamics
+from sirlib.modelling.simulation import advance, at_days, law_at, spread
+from sirlib.modelling.stepping import Dynamics, head_count, physical
 from sirlib.tmcmc.weights import resample
 
 _CANDIDATES = 4  # starting states drawn for each path, if they are to be weighted
@@ -70,7 +70,7 @@ def forecast(
     weighted = type(future).weights is not Future.weights
     each = -(-count // len(sets)) * (_CANDIDATES if weighted else 1)
     parameters, start = draws_on(filter, model, grid, sets, first, each, rng)
-    start = starting_states(on_first_day(parameters, start), start)
+    start = physical(model, start[None], head_count(on_first_day(parameters, start)))[0]
     kept = rng.permutation(len(sets) * each)
     if (weights := future.weights(on_first_day(parameters, start))) is not None:
         kept = kept[resample(np.broadcast_to(weights, kept.shape)[kept], count, rng)]
@@ -84,7 +84,9 @@ def forecast(
             before_step(now)
             return dynamics(now, ahead)
 
-        states = advance(model, grid, parameters, start, first, rng, origin=origin, dynamics=step)
+        # The forecast must have the mean of the model that was fitted, or it would drift away.
+        how: dict[str, Any] = {"dynamics": step, "linearly": not hasattr(filter, "sample")}
+        states = advance(model, grid, parameters, start, first, rng, origin=origin, **how)
         return states, at_days(model, grid, parameters, states, slice(first, None))
 
     rate, same_rng = str(model.transmission), copy.deepcopy(rng)

@@ -12,7 +12,7 @@ from sirlib.filters import Particle
 from sirlib.inference.estimates import Estimates
 from sirlib.modelling.dynamics import Moment
 from sirlib.modelling.grid import checked_values, known_on, label
-from sirlib.modelling.model import MOST_STEPS, ends
+from sirlib.modelling.model import MOST_STEPS, Model, ends
 from sirlib.modelling.simulation import at_days, spread
 
 _NEGLIGIBLE = 1e-3  # of the population
@@ -73,11 +73,12 @@ def _fast_flow(fit: Estimates) -> Finding | None:
     """This also finds a step that biases only drifting parameters, which the next check misses."""
     model, means = fit.model, fit._run_at_map.filtered_means[0, ..., None]
     flow, share = at_days(model, fit.grid, fit.fixed | fit.map, means, slice(None)).fastest_flow()
-    if not share > _MOST_DRAINED:
+    if not round(share, 6) > _MOST_DRAINED:
         return None
     return Finding(
         f"The time step is long for the fitted rates: {flow} takes up to {share:.0%} of its "
-        f"source in one step, which biases them. Raise steps_per_day from {model.steps_per_day}.",
+        f"source in one step, which biases them. Raise steps_per_day from {model.steps_per_day}. "
+        f"With {min(round(10 * share * model.steps_per_day), MOST_STEPS)} it would take a tenth.",
         "long_step",
         flow=flow,
         share=share,
@@ -100,7 +101,10 @@ def _biased_by_step(fit: Estimates) -> Finding | None:
     else:
         halved = ekf.log_likelihood(replace(model, steps_per_day=2 * steps), grid, values)
     with np.errstate(all="ignore"):
-        change = 2 * (halved - ekf.log_likelihood(model, grid, values))
+        whole = ekf.log_likelihood(model, grid, values)
+        change = 2 * (halved - whole)
+        if model.discrete and isinstance(fit.filter, Particle):
+            change += whole - ekf.log_likelihood(_with_multinomial_means(model), grid, values)
     samples, change = samples[np.isfinite(change)], change[np.isfinite(change)]
     if len(samples) < 2:
         return None
@@ -120,6 +124,19 @@ def _biased_by_step(fit: Estimates) -> Finding | None:
         parameter=name,
         shift=shift,
     )
+
+
+def _with_multinomial_means(model: Model) -> Model:
+    """With each flow slowed to the mean of its Euler-multinomial step, for the EKF to follow."""
+    flows = {}
+    for flow, rate in model.flows.items():
+        if source := ends(flow)[0]:
+            exits = " + ".join(
+                f"({each})" for name, each in model.flows.items() if ends(name)[0] == source
+            )
+            hazard = f"max(({exits}) / max({source}, 1e-12) / {model.steps_per_day}, 1e-4)"
+            flows[flow] = f"({rate}) * (1 - exp(-{hazard})) / {hazard}"
+    return model.extend(flows=flows)
 
 
 def _wrong_reproduction_number(fit: Estimates) -> Finding | None:

@@ -71,6 +71,7 @@ def carry_over(
     stage = tmcmc.Stage(
         1.0, size, evidence.log, *moves, *target.take_counts(), last.get("unsettled", 0.0)
     )
+    on_stage(stage)
     chosen = resample(copies * ratio, particles, rng)
     return target.posterior(cloud.take(chosen), families[chosen], evidence, [stage]), size
 

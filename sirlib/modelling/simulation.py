@@ -12,7 +12,15 @@ from sirlib.modelling.dynamics import Moment, Process
 from sirlib.modelling.grid import Grid, known_on, lay_out
 from sirlib.modelling.laws import Gaussian, law_of
 from sirlib.modelling.model import Model
-from sirlib.modelling.stepping import Dynamics, State, drawn_start, euler_step, one_day, physical
+from sirlib.modelling.stepping import (
+    Dynamics,
+    State,
+    drawn_start,
+    euler_step,
+    head_count,
+    one_day,
+    physical,
+)
 
 
 def simulate(
@@ -54,13 +62,13 @@ def simulate(
     )
 
     start = Moment(model, known_on(model, grid, values, 0))
-    check_individuals(start)
+    check_individuals(start, start)
     state = start.start()[0]
     if random_start:
         state = drawn_start(start, iter(rng.standard_normal, None))
     states = np.array([[state[name]] for name in model.states], float)
     if random_start or model.holds_people:
-        states = starting_states(start, states)
+        states = physical(model, states[None], head_count(start))[0]
     states = advance(model, grid, values, states, 0, rng, shocks)
     moment = at_days(model, grid, values, states, slice(None))
     frame = pd.DataFrame(
@@ -72,8 +80,11 @@ def simulate(
     return frame
 
 
-def check_individuals(start: Moment) -> None:
-    """Refuses a number of `individuals` that does not go with the compartments' first values."""
+def check_individuals(start: Moment, certain: Moment) -> None:
+    """Refuses a number of `individuals` that does not go with the compartments' first values.
+
+    `start` has typical values of the parameters, and `certain` has NaN for those that may differ.
+    """
     model = start.model
     size = 1 if model.individuals is None else start(model.individuals)
     for name in model.compartments:
@@ -83,17 +94,11 @@ def check_individuals(start: Moment) -> None:
                 "shares of that many people, so their chance variation would be far too small. If "
                 "the compartments are numbers of people, give individuals=1."
             )
-        if model.discrete and 1e-9 < start[name] * size <= 0.5 and not model.start_sd:
+        if model.discrete and 1e-9 < certain[name] * size <= 0.5 and not model.start_sd:
             raise InputError(
                 f"{name} starts with {start[name] * size:.2g} individuals, which discrete=True "
                 f"rounds to none. Start it at 0, or at {1 / size:.3g} or more."
             )
-
-
-def starting_states(now: Moment, draws: np.ndarray) -> np.ndarray:
-    """Gaussian draws (state, path), made into states that the model can run on from."""
-    model = now.model
-    return physical(model, draws[None], now(model.individuals or 1) if model.discrete else None)[0]
 
 
 def advance(
@@ -106,10 +111,11 @@ def advance(
     shocks: Mapping[str, np.ndarray] | None = None,
     origin: float = np.inf,
     dynamics: Dynamics = lambda now, ahead: now.processes(),
+    linearly: bool = False,
 ) -> np.ndarray:
     """Paths (day, state, path) from `start` (state, path) on a grid's row to its last row.
 
-    In a forecast, `origin` is the row from which `_ahead` counts.
+    In a forecast, `origin` is the row from which `_ahead` counts. `linearly` is as in `euler_step`.
     """
     used: Counter[str] = Counter()
 
@@ -122,7 +128,7 @@ def advance(
         return rng.standard_normal(start.shape[1:])
 
     def step(now: Moment) -> State:
-        return euler_step(now, dynamics(now, now["_ahead"]), normals)
+        return euler_step(now, dynamics(now, now["_ahead"]), normals, linearly=linearly)
 
     state, paths = dict(zip(model.states, start, strict=True)), [start]
     for day in range(first_day + 1, len(grid.index)):

@@ -20,8 +20,6 @@ State = dict[str, Any]
 Dynamics = Callable[[Moment, float], list[Process]]
 #: Gives a process its standard normals for this step, or None if it is to have no noise.
 Normals = Callable[[Process], Array | None]
-#: Gives the successes in so many trials with some chance, from standard normals.
-Binomial = Callable[[Array, Array, Array], Array]
 
 _OUTSIDE = 2.0**40  # the people outside the model: so many that arrivals from there are Poisson
 _MOST_SEARCHED = 60  # above this mean, SciPy finds a binomial quantile sooner than a search does
@@ -65,63 +63,108 @@ def euler_step(
     processes: Sequence[Process],
     normals: Normals = lambda process: None,
     *,
-    binomial: Binomial = binomial_quantile,
     limited: bool = True,
+    smoothly: bool = False,
+    linearly: bool = False,
 ) -> State:
-    """The state one step after `now`. If `limited`, no flow takes more than its source holds."""
+    """The state one step after `now`.
+
+    Args:
+        limited: No flow takes more than its source holds.
+        smoothly: Whole individuals have no slopes, so this puts Gaussian amounts in their place.
+        linearly: Whole individuals move at the mean rate × dt, as a Kalman filter has them do.
+    """
     model, state, dt = now.model, dict(now.state or {}), 1 / now.model.steps_per_day
-    drawn = [normals(process) for process in processes]
-    whole = _whole_amounts(now, processes, drawn, binomial) if model.discrete else {}
-    for process, normal in zip(processes, drawn, strict=True):
-        amount = whole.get(process.name, process.rate * dt)
-        if normal is not None and process.name not in whole:
-            amount = amount + np.sqrt(process.variance * dt) * normal
-        for name, sign in process.signs.items() if limited and process.name in model.flows else ():
+    drawn = {id(process): normals(process) for process in processes}
+    flows = [process for process in processes if process.name in model.flows]
+    whole = _whole_rates(now, flows, drawn, smoothly, linearly) if model.discrete else {}
+    rates = {}  # at which the flows did run, but for Gaussian noise, which reports do not see
+    for process in flows:
+        rate = whole.get(process.name, process.rate)
+        amount = rate * dt if model.discrete else _amount(process, drawn[id(process)], dt)
+        for name, sign in process.signs.items() if limited else ():
+            held = np.maximum(state[name], 0)
             if sign < 0:
-                amount = np.minimum(amount, np.maximum(state[name], 0))
+                rate, amount = np.minimum(rate, held / dt), np.minimum(amount, held)
             elif len(process.signs) > 1 or model.holds_people:  # it may run backwards
-                amount = np.maximum(amount, -np.maximum(state[name], 0))
-        for name, sign in process.signs.items():
-            state[name] = state[name] + amount if sign > 0 else state[name] - amount
-    if model.discrete and binomial is binomial_quantile:  # or rounding errors would add up
-        size = now(model.individuals or 1)
-        state |= {name: np.rint(state[name] * size) / size for name in model.compartments}
+                amount = np.maximum(amount, -held)
+        rates[process.name] = rate
+        _move(state, process, amount)
+    if model.discrete and not smoothly:  # or rounding errors would add up
+        state |= {name: _rounded(state[name], head_count(now)) for name in model.compartments}
+
+    corrections = _corrections_of_totals(now, rates) if limited else {}
+    for process in processes:
+        if process.name not in model.flows:
+            amount = _amount(process, drawn[id(process)], dt)
+            if process.name in corrections:
+                amount = (process.rate + corrections[process.name]) * dt
+            _move(state, process, amount)
     return state
 
 
-def _whole_amounts(
-    now: Moment, processes: Sequence[Process], normals: Sequence[Any], binomial: Binomial
+def head_count(now: Moment) -> Any:
+    """The whole individuals in a compartment whose value is 1, or None if they are not whole."""
+    model = now.model
+    return np.maximum(np.rint(now(model.individuals or 1)), 1) if model.discrete else None
+
+
+def _amount(process: Process, normal: Array | None, dt: float) -> Any:
+    return process.rate * dt + (0 if normal is None else np.sqrt(process.variance * dt) * normal)
+
+
+def _move(state: State, process: Process, amount: Any) -> None:
+    for name, sign in process.signs.items():
+        state[name] = state[name] + amount if sign > 0 else state[name] - amount
+
+
+def _rounded(shares: Array, size: Any) -> Array:
+    return shares if size is None else np.rint(shares * size) / size + 0.0  # never −0
+
+
+def _whole_rates(
+    now: Moment,
+    flows: Sequence[Process],
+    normals: Mapping[int, Any],
+    smoothly: bool,
+    linearly: bool,
 ) -> dict[str, Array]:
-    """What each flow moves in an Euler-multinomial step (He, Ionides and King, 2010).
+    """The rate at which each flow runs in an Euler-multinomial step (He, Ionides and King, 2010).
 
-    The flows out of a compartment compete for each of its people, at constant hazards. Running
-    totals are given too, since they count what did move and not what was expected to.
+    The flows out of a compartment compete for each of its people, at constant hazards.
     """
-    model, dt, size = now.model, 1 / now.model.steps_per_day, now(now.model.individuals or 1)
-    exits: dict[str, list[tuple[str, Array, Array]]] = {}
-    for process, normal in zip(processes, normals, strict=True):
-        if process.name in model.flows:
-            expected = np.maximum(process.rate, 0) * dt * size
-            exits.setdefault(ends(process.name)[0], []).append((process.name, expected, normal))
-    amounts = {}
-    for source, flows in exits.items():
+    dt, size, rates = 1 / now.model.steps_per_day, head_count(now), {}
+    binomial = binomial_smoothly if smoothly else binomial_quantile
+    for source in dict.fromkeys(ends(flow.name)[0] for flow in flows):
+        exits = [flow for flow in flows if ends(flow.name)[0] == source]
+        expected = [np.maximum(flow.rate, 0) * dt * size for flow in exits]
         people: Any = np.maximum(now[source] * size, 0) if source else _OUTSIDE
-        if binomial is binomial_quantile:
-            people = np.rint(people)
-        total = sum(expected for _, expected, _ in flows) + 1e-300
-        leaves, undecided = -np.expm1(-total / np.maximum(people, 1e-6)), 1.0
-        for name, expected, normal in flows:  # a multinomial, as one binomial after another
-            chance = leaves * expected / total
-            moved = binomial(people, np.minimum(chance / undecided, 1), normal)
+        people = people if smoothly else np.rint(people)
+        total = sum(expected) + 1e-300
+        hazard, undecided = total / np.maximum(people, 1e-6), 1.0
+        leaves = np.minimum(hazard, 1) if linearly else -np.expm1(-hazard)
+        for flow, part in zip(exits, expected, strict=True):  # one binomial after another
+            chance = leaves * part / total
+            moved = binomial(people, np.minimum(chance / undecided, 1), normals[id(flow)])
             people, undecided = people - moved, np.maximum(undecided - chance, 1e-300)
-            amounts[name] = moved / size
+            rates[flow.name] = moved / size / dt
+    return rates
 
-    after = Moment(model, now.known, now.state)
-    after.update({name: now[name] for name in now.keys() & {model.transmission}})
-    for name in model.compartments:
-        after[f"new_{name}"] = sum(amounts[flow] for flow in amounts if ends(flow)[1] == name) / dt
+
+def _corrections_of_totals(now: Moment, rates: Mapping[str, Any]) -> dict[str, Any]:
+    """By summed stream, what its rate gains if each `new_X` is what did flow into X."""
+    model = now.model
+    inflows = {
+        f"new_{name}": sum(rate for flow, rate in rates.items() if ends(flow)[1] == name)
+        for name in model.compartments
+        if model.uses(f"new_{name}")
+    }
+    if not any(np.any(rate != now[name]) for name, rate in inflows.items()):
+        return {}
+    actual = Moment(model, now.known, now.state)
+    actual.update({name: now[name] for name in now.keys() & {model.transmission}} | inflows)
     summed = (name for name, stream in model.observed.items() if stream.summed)
-    return amounts | {name: after.reported(name) * dt for name in summed}
+    return {name: actual.reported(name) - now.reported(name) for name in summed}
 
 
 def one_day(
@@ -148,26 +191,23 @@ def drawn_start(start: Moment, normals: Iterator[Array]) -> State:
     return state
 
 
-def physical(model: Model, states: Array, individuals: Any = None) -> Array:
+def physical(model: Model, states: Array, size: Any = None) -> Array:
     """Gaussian draws (any, state, path) with no compartment overdrawn, and none of them lost.
 
-    With a number of `individuals`, compartments hold whole ones. The difference is made up by the
-    largest compartment that flows connect them with.
+    With the `size` of `head_count`, compartments hold whole people. The difference is made up by
+    the largest compartment that flows connect them with.
     """
     sources = {ends(flow)[0] for flow in model.flows}
     limited = [model.holds_people or name in sources for name in model.compartments]
     floors = np.where(limited, 0, -np.inf)[:, None]
     given = states[:, : len(limited)]
-    if individuals is None and not (given < floors).any():
+    if size is None and not (given < floors).any():
         return states
-
-    def whole(shares: Array) -> Array:
-        return shares if individuals is None else np.rint(shares * individuals) / individuals
 
     states = states.copy()
     for rows in model.populations:
-        shares = np.stack([whole(np.maximum(given[:, k], floors[k])) for k in rows])
-        surplus = shares.sum(axis=0) - whole(given[:, rows].sum(axis=1))
+        shares = np.stack([_rounded(np.maximum(given[:, k], floors[k]), size) for k in rows])
+        surplus = shares.sum(axis=0) - _rounded(given[:, rows].sum(axis=1), size)
         for place, k in enumerate(rows):
             is_largest = shares.argmax(axis=0) == place
             states[:, k] = np.maximum(shares[place] - surplus * is_largest, floors[k])

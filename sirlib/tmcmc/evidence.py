@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from sirlib.tmcmc.jumps import SETTLED, unsettled_share
+from sirlib.tmcmc.jumps import SETTLED, refusing
 from sirlib.tmcmc.weights import effective_size
 
 
@@ -30,6 +31,7 @@ class Evidence(NamedTuple):
         if not np.isfinite(at_mixture).any():
             return self
         guess, odds = self.log, at_mixture.size / at_posterior.size
+        at_mixture = np.sort(at_mixture, axis=None)
         for _ in range(100):
             upper = 1 / (1 + odds * np.exp(guess - at_mixture))
             lower = 1 / (odds + np.exp(at_posterior - guess))
@@ -40,6 +42,8 @@ class Evidence(NamedTuple):
         variance = sum(each.var() / each.mean() ** 2 / each.size for each in (upper, lower))
         best = Evidence(guess, float(variance)) if variance < self.variance else self
         # The draws' own estimate needs no particles, so its distance shows what those still lack.
-        by_draws = at_mixture.max() + np.log(np.exp(at_mixture - at_mixture.max()).mean())
-        tolerated = min(unsettled_share(at_posterior, np.atleast_2d(at_mixture)), SETTLED)
-        return Evidence(best.log, best.variance + (by_draws - guess) ** 2 + tolerated**2)
+        distance = logsumexp(at_mixture) - math.log(at_mixture.size) - guess
+        # The moves also tolerate a small unsettled share. It counts where the bridge leans on the
+        # particles, which is in proportion to `upper`.
+        unsettled = softmax(at_mixture) @ (refusing(at_mixture, at_mixture, odds) * upper)
+        return Evidence(best.log, best.variance + distance**2 + min(unsettled, SETTLED) ** 2)

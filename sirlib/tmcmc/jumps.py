@@ -5,6 +5,7 @@ show where the particles have yet to go, as when a second mode rises in the last
 """
 
 import numpy as np
+from scipy.special import softmax
 
 from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture, fit_mixture
 from sirlib.tmcmc.weights import effective_size, resample
@@ -13,27 +14,29 @@ SETTLED = 0.015  # the unsettled share at which the last stage may end
 _HEAVIEST = 5  # draws share the largest weight in a fit, so that no component rests on one point
 
 
+def refusing(log_ratios: np.ndarray, at_draws: np.ndarray, jumps: float) -> np.ndarray:
+    """The chance that points refuse so many jumps. Both arrays are sorted log(target / mixture).
+
+    A point whose ratio is w refuses one jump with the chance 1 − E min(1, w′ / w). It is reached as
+    seldom as it is left, so this also bounds what is missing there (Smith and Tierney, 1996).
+    """
+    sums = np.r_[0, np.cumsum(np.exp(at_draws - at_draws[-1]))]
+    lower = np.searchsorted(at_draws, log_ratios)
+    ratios = np.maximum(np.exp(log_ratios - at_draws[-1]), 1e-300)
+    return ((lower - sums[lower] / ratios) / len(at_draws)).clip(0) ** jumps
+
+
 def unsettled_share(at_particles: np.ndarray, at_draws: np.ndarray, jumps: float = 0) -> float:
     """The share of the target that so many jumps do not renew: by default, the jumps made.
 
-    The arguments are log(target / mixture) at the particles, and at the draws (jump, draw). A point
-    whose ratio is w refuses a jump with the chance 1 − E min(1, w′ / w). Such a point is reached
-    as seldom as it is left, so that chance to the power of the jumps bounds what is missing there
-    (Smith and Tierney, 1996). It is averaged over the weighted draws, and over the particles.
+    The arguments are log(target / mixture) at the particles, and at the draws (jump, draw). The
+    weighted draws and the particles each give an estimate, and this is the larger.
     """
     if not np.isfinite(at_draws).any():
         return 1.0
-    top = at_draws.max()
-    drawn = np.sort(np.exp(at_draws - top), axis=None)
-    sums = np.r_[0, np.cumsum(drawn)]
-
-    def stays(ratios: np.ndarray, lower: np.ndarray) -> np.ndarray:
-        refused = (lower - sums[lower] / np.maximum(ratios, 1e-300)) / len(drawn)
-        return refused.clip(0) ** (jumps or len(at_draws))
-
-    held = np.sort(np.exp(at_particles - top))
-    by_draws = stays(drawn, np.arange(len(drawn))) @ drawn / sums[-1]
-    return float(max(by_draws, stays(held, np.searchsorted(drawn, held)).mean()))
+    jumps, drawn = jumps or len(at_draws), np.sort(at_draws, axis=None)
+    by_draws = refusing(drawn, drawn, jumps) @ softmax(drawn)
+    return float(max(by_draws, refusing(np.sort(at_particles), drawn, jumps).mean()))
 
 
 def refitted(

@@ -123,8 +123,11 @@ def _with_wide_components(mixture: Mixture, whole: Mixture) -> Mixture:
     factor, size = whole.factors[0], whole.means.shape[1]
     axes = factor / np.linalg.norm(factor, axis=1, keepdims=True)
     stretches = np.eye(size) + (_WIDE_SCALE**2 - 1) * axes[:, :, None] * axes[:, None]
+    # A small component is proposed more than its share. Otherwise chance would thin its particles
+    # from stage to stage, with nothing to restore them, until a small mode was lost.
+    weights = np.sqrt(mixture.weights) / np.sqrt(mixture.weights).sum()
     return Mixture(
-        np.append((1 - _WIDE_WEIGHT) * mixture.weights, np.full(size, _WIDE_WEIGHT / size)),
+        np.append((1 - _WIDE_WEIGHT) * weights, np.full(size, _WIDE_WEIGHT / size)),
         np.concatenate([mixture.means, whole.means.repeat(size, axis=0)]),
         np.concatenate([mixture.factors, factor @ np.linalg.cholesky(stretches)]),
     )

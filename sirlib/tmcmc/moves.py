@@ -15,7 +15,8 @@ from sirlib.tmcmc.particles import Particles, Target
 
 # Moves go on until correlation with the resampled particles is below these.
 _STAGE_CORRELATION, _FINAL_CORRELATION = 0.15, 0.03
-_LEAST_DRAWS = 5000  # in the last stage, so that even few particles search the target well
+# They also go on for so many jumps over all the particles, so that even few search the target well.
+_STAGE_DRAWS, _FINAL_DRAWS = 1500, 5000
 _REFITS = (4, 8, 16, 32)  # the moves after which a mixture may be replaced
 
 
@@ -40,7 +41,7 @@ def move(
     most_unsettled = SETTLED if is_strict else goal
     correlation_with_start = _correlation_with(cloud)
     scale, jump_rate, accepted = 1.7 / math.sqrt(size), 1.0, []
-    correlation, mixed = 1.0, False
+    correlation, mixed, drawn = 1.0, False, 0
     density = mixture.log_density(cloud.coordinates)
     fresh = np.empty((0, count))  # under this mixture
     draws, ratios = np.empty((0, size)), np.empty(0)  # some of those of every mixture so far
@@ -77,10 +78,11 @@ def move(
         if walk:
             scale *= math.exp(3 * (accepted[-1] - 0.3))
         else:
-            jump_rate = accepted[-1]
+            jump_rate, drawn = accepted[-1], drawn + count
         mixed = (correlation := correlation_with_start(cloud)) < goal
-        if mixed and is_last and not walks_only:
-            mixed = max(len(draws), fresh.size) >= _LEAST_DRAWS and unsettled() < most_unsettled
+        if mixed and not walks_only:
+            mixed = drawn >= (_FINAL_DRAWS if is_last else _STAGE_DRAWS)
+            mixed = mixed and (not is_last or unsettled() < most_unsettled)
         if mixed:
             break
     record = len(accepted), float(np.mean(accepted or [0])), correlation, mixed

@@ -109,9 +109,9 @@ def _against_a_bound() -> Target:
     )
 
 
-def _bimodal() -> Target:
-    """Two far modes of unequal weight and width."""
-    weights, centres, sds = np.array([0.25, 0.75]), np.array([-4.0, 4.0]), np.array([0.1, 0.4])
+def _bimodal(weight: float, *widths: float) -> Target:
+    """Two far modes, of which the first has this weight."""
+    weights, centres, sds = np.array([weight, 1 - weight]), np.array([-4.0, 4.0]), np.array(widths)
 
     def log_likelihood(points: np.ndarray) -> np.ndarray:
         each = stats.norm.logpdf(points[:, :, None], centres, sds).sum(axis=1)
@@ -198,7 +198,8 @@ TARGETS = {
     "Gaussian": _gaussian(3),
     "skewed": _skewed(),
     "against a bound": _against_a_bound(),
-    "bimodal": _bimodal(),
+    "bimodal": _bimodal(0.25, 0.1, 0.4),
+    "small sharp mode": _bimodal(0.05, 0.001, 0.001),
     "late mode": _late_mode(5, 3.3, 0.15, 0.2),
     "thin curve": _thin_curve(),
     "20 dimensions": _gaussian(20),

@@ -82,6 +82,7 @@ PROBLEMS = {
     "later lockdown": partial(lockdown, 0.18, 43, 130, seed=7),
     "late mode": partial(closed_form, "late mode", 2.7, is_above=True),
     "bimodal": partial(closed_form, "bimodal", 0.0, is_above=False),
+    "small sharp mode": partial(closed_form, "small sharp mode", 0.0, is_above=False),
 }
 
 

@@ -40,10 +40,10 @@ def outbreak(people, infected, steps=2, **changes):
     ).extend(**changes)
 
 
-def many_runs(model, days, paths, **options):
+def many_runs(model, days, paths):
     """A forecast from the first day, after a report that is missing."""
     blank = {name: pd.Series([np.nan]) for name in model.observed}
-    return sirlib.calibrate(model, blank, **QUIET).forecast(days, paths=paths, **options)
+    return sirlib.calibrate(model, blank, filter="particle", **QUIET).forecast(days, paths=paths)
 
 
 def averaged(scores):
@@ -90,7 +90,7 @@ def test_the_share_of_minor_outbreaks_is_that_of_the_branching_process(infected)
     dt, count = 1 / 4, 4000
     stays = np.exp(-0.5 * dt)
     ends = optimize.brentq(lambda q: np.exp(dt * (q - 1)) * (1 - stays + stays * q) - q, 0, 0.99)
-    runs = many_runs(outbreak(10_000, infected, 4, observed={"cases": Observation("I")}), 16, count)
+    runs = many_runs(outbreak(10_000, infected, 4, observed={"cases": Observation("I", sd=1)}), 16, count)
     minor, expected = (runs["I"].iloc[-1] == 0).mean(), ends**infected
     assert minor == pytest.approx(expected, abs=4 * (expected * (1 - expected) / count) ** 0.5)
 
@@ -192,6 +192,50 @@ def test_doses_stop_when_the_susceptibles_run_out(nonnegative):
     ahead = fit.forecast(50)
     assert world["S"].min() == ahead["S"].min(axis=None) == ahead["S"].iloc[-1].max() == 0
     assert_allclose(sum(ahead[name] for name in "SIRV"), 1)
+
+
+def test_a_summed_stream_counts_only_what_did_flow():
+    model = Model(
+        compartments={"S": 1, "V": 0},
+        flows={"S -> V": 0.05},
+        observed={"doses": Observation("1000 * new_V", summed=True, sd=1e-9)},
+        parameters={},
+    )
+    doses = sirlib.simulate(model, {}, 30)["doses"].dropna()
+    assert_allclose(doses, [50] * 20 + [0] * 9, atol=1e-6)
+
+    class Halved(sirlib.Future):
+        def dynamics(self, start, rng):
+            return lambda now, ahead: [
+                each._replace(rate=each.rate / 2) if each.name == "S -> V" else each
+                for each in now.processes()
+            ]
+
+    ahead = sirlib.calibrate(model, [50] * 10, **QUIET).forecast(25, future=Halved())
+    assert_allclose(ahead["doses"].mean(axis=1), [25] * 20 + [0] * 5, atol=1e-6)
+
+
+STEADY = Model(
+    compartments={"I": 1000},
+    flows={"-> I": "beta * I", "I ->": "0.4 * I"},
+    observed={"cases": Observation("new_I", counts=True, summed=True)},
+    parameters={"beta": "uniform(0.3, 0.5)"},
+    start_sd={"I": 200},
+    individuals=1,
+    discrete=True,
+    steps_per_day=2,
+)
+
+
+@pytest.mark.parametrize("filter", ["ekf", Particle(16)])
+def test_a_flat_series_has_a_flat_forecast_and_a_long_multinomial_step_is_named(filter):
+    fit = sirlib.calibrate(STEADY, [400] * 20, filter=filter, samples=200, **QUIET)
+    growth = np.log(fit.forecast(20, paths=200)["cases"].iloc[-1].median() / 400) / 20
+    assert growth == pytest.approx(0, abs=fit.samples["beta"].std())
+    shifts = [each.facts["shift"] for each in fit.warnings if each.code == "long_step"]
+    # The multinomial step removes 1 − exp(−0.2) of I and not 0.2, so β comes out lower.
+    bias = (0.4 + 2 * np.expm1(-0.2)) / fit.samples["beta"].std()
+    assert shifts == ([] if filter == "ekf" else [pytest.approx(bias, rel=0.3)])
 
 
 def test_a_compartment_that_no_flow_drains_may_change_its_sign():

@@ -67,7 +67,7 @@ def test_reported_evidence_error_matches_the_scatter_over_seeds(name):
     assert 1e-4 < stats.chi2.cdf(errors @ errors, seeds) < 1 - 1e-4
 
 
-@pytest.mark.parametrize("name", ["lockdown", "late mode"])
+@pytest.mark.parametrize("name", ["lockdown", "late mode", "small sharp mode"])
 def test_errors_are_true_with_a_second_mode_and_500_samples(name):
     problem = two_modes.PROBLEMS[name]()
     if name == "lockdown":  # as found independently
