@@ -44,6 +44,6 @@ class Evidence(NamedTuple):
         # The draws' own estimate needs no particles, so its distance shows what those still lack.
         distance = logsumexp(at_mixture) - math.log(at_mixture.size) - guess
         # The moves also tolerate a small unsettled share. It counts where the bridge leans on the
-        # particles, which is in proportion to `upper`.
+        # particles, in proportion to `upper`, and twice over, as few draws reach the far tails.
         unsettled = softmax(at_mixture) @ (refusing(at_mixture, at_mixture, odds) * upper)
-        return Evidence(best.log, best.variance + distance**2 + min(unsettled, SETTLED) ** 2)
+        return Evidence(best.log, best.variance + distance**2 + min(2 * unsettled, SETTLED) ** 2)

@@ -90,7 +90,9 @@ def test_the_share_of_minor_outbreaks_is_that_of_the_branching_process(infected)
     dt, count = 1 / 4, 4000
     stays = np.exp(-0.5 * dt)
     ends = optimize.brentq(lambda q: np.exp(dt * (q - 1)) * (1 - stays + stays * q) - q, 0, 0.99)
-    runs = many_runs(outbreak(10_000, infected, 4, observed={"cases": Observation("I", sd=1)}), 16, count)
+    runs = many_runs(
+        outbreak(10_000, infected, 4, observed={"cases": Observation("I", sd=1)}), 16, count
+    )
     minor, expected = (runs["I"].iloc[-1] == 0).mean(), ends**infected
     assert minor == pytest.approx(expected, abs=4 * (expected * (1 - expected) / count) ** 0.5)
 
