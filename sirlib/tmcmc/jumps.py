@@ -11,6 +11,7 @@ from sirlib.tmcmc.mixture import FITTED_POINTS, Mixture, fit_mixture
 from sirlib.tmcmc.weights import effective_size, resample
 
 SETTLED = 0.015  # the unsettled share at which the last stage may end
+_JUDGED = 4000  # particles, and draws of each jump. More would cost time, and say little more
 _HEAVIEST = 5  # draws share the largest weight in a fit, so that no component rests on one point
 
 
@@ -32,6 +33,10 @@ def unsettled_share(at_particles: np.ndarray, at_draws: np.ndarray, jumps: float
     The arguments are log(target / mixture) at the particles, and at the draws (jump, draw). The
     weighted draws and the particles each give an estimate, and this is the larger.
     """
+    at_particles, at_draws = (
+        at_particles[:: -(-len(at_particles) // _JUDGED)],
+        at_draws[:, :_JUDGED],
+    )
     if not np.isfinite(at_draws).any():
         return 1.0
     jumps, drawn = jumps or len(at_draws), np.sort(at_draws, axis=None)

@@ -82,9 +82,9 @@ def test_errors_are_true_with_a_second_mode_and_500_samples(name):
 def test_the_unsettled_share_is_that_of_points_which_refuse_every_jump():
     # The target has 0.3 of its mass where the mixture has 0.01. A jump leaves there 1 time in 30.
     rng = np.random.default_rng(0)
-    ratios = np.log(np.where(rng.random((10, 100_000)) < 0.01, 30, 0.7 / 0.99))
+    ratios = np.log(np.where(rng.random((200, 4000)) < 0.01, 30, 0.7 / 0.99))
     exact = 0.3 * (1 - 1 / 30) ** 10
-    assert unsettled_share(np.full(50, ratios.min()), ratios) == pytest.approx(exact, rel=0.04)
+    assert unsettled_share(np.full(50, ratios.min()), ratios, 10) == pytest.approx(exact, rel=0.04)
 
 
 def test_a_seed_fixes_the_result():

@@ -101,7 +101,7 @@ def test_a_start_must_be_a_fit():
 def test_an_update_keeps_the_rhythm():
     model = LEVEL.extend(observed={"y": Observation("20 * exp(X)", counts=True, summed=True)})
     dates = pd.bdate_range("2024-01-01", periods=20)
-    reports = pd.Series(np.where(dates.weekday == 0, 60, 20), dates)
+    reports = pd.Series(np.where(dates.day_of_week == 0, 60, 20), dates)
     rhythm = sirlib.toolkit.Rhythm(first_span=3, weekdays=range(5))
     fit = calibrate(model, reports, rhythm=rhythm, samples=500, **QUIET)
     again = fit.update(reports, **QUIET)
