@@ -129,9 +129,9 @@ for (shape, *errors), name in zip(axes, data, strict=True):
             runs = costs.loc[name].loc[label]
             ax.loglog(runs["evaluations"], runs[measure], **style, marker=marker, ms=4, label=label)
             for count, point in runs[["evaluations", measure]].iterrows():
-                ax.annotate(count, point, (0, 6), textcoords="offset points", ha="center", size=6)
+                ax.annotate(count, point, (3, 4), textcoords="offset points", size=6)
         ax.set(title=name, xlabel="Likelihood evaluations", ylabel=f"{measure.capitalize()} (rms)")
-        ax.set(xlim=(6e3, 1.2e6), ylim=(3e-3, 2))
+        ax.set(xlim=(1e4, 2e6), ylim=(1e-3, 2))
 handles = [handle for ax in axes[0, :2] for handle in ax.get_legend_handles_labels()[0]]
 figure.legend(handles=handles, loc="outside upper center", ncols=4)
 letter_panels(axes)

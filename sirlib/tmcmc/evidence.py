@@ -28,7 +28,7 @@ class Evidence(NamedTuple):
         draws (jump, draw). Unlike the product of mean weights, this does not gather error stage by
         stage. Either estimate may lack the share that has not settled, so its error includes that.
         """
-        if not np.isfinite(at_mixture).any():
+        if self.variance == 0 or not np.isfinite(at_mixture).any():
             return self
         guess, odds = self.log, at_mixture.size / at_posterior.size
         at_mixture = np.sort(at_mixture, axis=None)
