@@ -148,14 +148,21 @@ class AfterOutbreak(Future):
             Process(name, {name: 1}, (wanted[name] - start[name]) * steps, 0) for name in infected
         ]
 
-        def whole(process: Process) -> Process:
-            if process.name not in model.flows:
-                return process
-            rate = process.rate
-            if ends(process.name)[0] == "S" and np.any(process.variance):
-                cluster = np.maximum(process.variance, 1e-300) / np.maximum(rate, 1e-280)
-                rate = own_rng.poisson(np.maximum(rate, 0) / cluster / steps) * cluster * steps
-            return process._replace(rate=rate, variance=0)
+        def whole(process: Process) -> list[Process]:
+            if process.name not in model.flows or model.discrete:
+                return [process]
+            steady, rate = process._replace(variance=0), process.rate
+            if ends(process.name)[0] != "S" or not np.any(process.variance):
+                return [steady]
+            # Reports have a count's noise already, so they follow the flow and not its clusters.
+            cluster = np.maximum(process.variance, 1e-300) / np.maximum(rate, 1e-280)
+            came = own_rng.poisson(np.maximum(rate, 0) / cluster / steps) * cluster * steps
+            return [steady, steady._replace(name="clusters", rate=came - rate)]
+
+        def step(now: Moment, ahead: float) -> list[Process]:
+            if pending:
+                return pending.pop()
+            return [part for process in now.processes() for part in whole(process)]
 
         pending = [first]
-        return lambda now, ahead: pending.pop() if pending else list(map(whole, now.processes()))
+        return step

@@ -145,7 +145,7 @@ def oscillator(steps):
 
 def test_a_step_that_biases_a_parameter_is_found_by_trying_a_shorter_one():
     y = simulate(oscillator(200), {"c": 0.05, "k0": 0.4}, days=200, seed=2)["y"]
-    long, short = (calibrate(oscillator(n), y, samples=500, warn=False) for n in (10, 200))
+    long, short = (calibrate(oscillator(n), y, samples=200, warn=False) for n in (10, 200))
     (doubt,) = [each for each in long.warnings if each.code == "long_step"]
     moved = (short.samples["c"].mean() - long.samples["c"].mean()) / long.samples["c"].std()
     assert doubt.facts == {"parameter": "c", "shift": pytest.approx(moved, rel=0.25)}

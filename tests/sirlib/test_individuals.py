@@ -218,11 +218,11 @@ def test_a_summed_stream_counts_only_what_did_flow():
 
 
 STEADY = Model(
-    compartments={"I": 1000},
+    compartments={"I": 200},
     flows={"-> I": "beta * I", "I ->": "0.4 * I"},
     observed={"cases": Observation("new_I", counts=True, summed=True)},
     parameters={"beta": "uniform(0.3, 0.5)"},
-    start_sd={"I": 200},
+    start_sd={"I": 40},
     individuals=1,
     discrete=True,
     steps_per_day=2,
@@ -231,8 +231,8 @@ STEADY = Model(
 
 @pytest.mark.parametrize("filter", ["ekf", Particle(16)])
 def test_a_flat_series_has_a_flat_forecast_and_a_long_multinomial_step_is_named(filter):
-    fit = sirlib.calibrate(STEADY, [400] * 20, filter=filter, samples=200, **QUIET)
-    growth = np.log(fit.forecast(20, paths=200)["cases"].iloc[-1].median() / 400) / 20
+    fit = sirlib.calibrate(STEADY, [80] * 20, filter=filter, samples=200, **QUIET)
+    growth = np.log(fit.forecast(20, paths=200)["cases"].iloc[-1].median() / 80) / 20
     assert growth == pytest.approx(0, abs=fit.samples["beta"].std())
     shifts = [each.facts["shift"] for each in fit.warnings if each.code == "long_step"]
     # The multinomial step removes 1 − exp(−0.2) of I and not 0.2, so β comes out lower.
