@@ -148,21 +148,25 @@ class AfterOutbreak(Future):
             Process(name, {name: 1}, (wanted[name] - start[name]) * steps, 0) for name in infected
         ]
 
-        def whole(process: Process) -> list[Process]:
+        def whole(process: Process) -> Process:
             if process.name not in model.flows or model.discrete:
-                return [process]
-            steady, rate = process._replace(variance=0), process.rate
-            if ends(process.name)[0] != "S" or not np.any(process.variance):
-                return [steady]
-            # Reports have a count's noise already, so they follow the flow and not its clusters.
-            cluster = np.maximum(process.variance, 1e-300) / np.maximum(rate, 1e-280)
-            came = own_rng.poisson(np.maximum(rate, 0) / cluster / steps) * cluster * steps
-            return [steady, steady._replace(name="clusters", rate=came - rate)]
+                return process
+            rate = process.rate
+            if ends(process.name)[0] == "S" and np.any(process.variance):
+                cluster = np.maximum(process.variance, 1e-300) / np.maximum(rate, 1e-280)
+                rate = own_rng.poisson(np.maximum(rate, 0) / cluster / steps) * cluster * steps
+            return process._replace(rate=rate, variance=0)
 
         def step(now: Moment, ahead: float) -> list[Process]:
             if pending:
                 return pending.pop()
-            return [part for process in now.processes() for part in whole(process)]
+            processes = list(map(whole, now.processes()))
+            # Reports have a count's noise already, so they keep the expected rate that they were
+            # given above. A step corrects them only for flows that differ from `new_X`.
+            flows = [each for each in processes if each.name in model.flows]
+            for name in model.compartments:
+                now[f"new_{name}"] = sum(each.rate for each in flows if ends(each.name)[1] == name)
+            return processes
 
         pending = [first]
         return step
