@@ -54,9 +54,10 @@ def check_inputs(
 ) -> None:
     """Refuses what cannot be fitted, given the fixed values and the medians of the priors."""
     typical, certain = {**fixed, **medians}, {**fixed, **dict.fromkeys(medians, np.nan)}
+    start = _start(model, grid, typical)
     with np.errstate(all="ignore"):
-        check_individuals(_start(model, grid, typical), _start(model, grid, certain))
-    _check_scales(model, grid, typical)
+        check_individuals(start, _start(model, grid, certain))
+    _check_scales(start, grid, typical)
     _check_trials(model, grid, certain)
 
 
@@ -65,10 +66,10 @@ def _start(model: Model, grid: Grid, values: Mapping[str, float]) -> Moment:
     return Moment(model, known_on(model, grid, numbers, 0))
 
 
-def _check_scales(model: Model, grid: Grid, typical: Mapping[str, float]) -> None:
+def _check_scales(start: Moment, grid: Grid, typical: Mapping[str, float]) -> None:
     """Refuses rates that the time step cannot follow, and reports that the model cannot reach."""
+    model = start.model
     with np.errstate(all="ignore"):
-        start = _start(model, grid, typical)
         flow, share = start.fastest_flow()
         everyone = Moment(
             model, start.known, start.start()[0] | dict.fromkeys(model.compartments, 1.0)

@@ -47,7 +47,7 @@ def _near_zero(fit: Estimates) -> Finding | None:
     """A compartment that drives a flow, and whose Gaussian often reaches below zero."""
     model, run = fit.model, fit._run_at_map
     is_exact = isinstance(fit.filter, Particle) and (model.discrete or model.individuals is None)
-    sources = sorted({model.states.index(ends(flow)[0]) for flow in model.flows if ends(flow)[0]})
+    sources = [model.states.index(name) for name in model.drained]
     if is_exact or run.offsets is not None or not sources:  # with offsets, amounts are lognormal
         return None
     start = Moment(model, known_on(model, fit.grid, fit.fixed | fit.map, 0))

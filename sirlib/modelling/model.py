@@ -241,6 +241,12 @@ class Model:
         return bool(self.nonnegative) or self.individuals is not None
 
     @cached_property
+    def drained(self) -> tuple[str, ...]:
+        """The compartments that are the source of some flow."""
+        sources = {ends(flow)[0] for flow in self.flows}
+        return tuple(name for name in self.compartments if name in sources)
+
+    @cached_property
     def populations(self) -> list[list[int]]:
         """The places of the compartments, in groups between which nothing flows."""
         groups = {name: {name} for name in self.compartments}

@@ -91,15 +91,15 @@ def euler_step(
         rates[process.name] = rate
         _move(state, process, amount)
     if model.discrete and not smoothly:  # or rounding errors would add up
-        state |= {name: _rounded(state[name], head_count(now)) for name in model.compartments}
+        size = head_count(now)
+        state |= {name: _rounded(state[name], size) for name in model.compartments}
 
     corrections = _corrections_of_totals(now, rates) if limited else {}
     for process in processes:
-        if process.name not in model.flows:
-            amount = _amount(process, drawn[id(process)], dt)
-            if process.name in corrections:
-                amount = (process.rate + corrections[process.name]) * dt
-            _move(state, process, amount)
+        if process.name in corrections:
+            _move(state, process, (process.rate + corrections[process.name]) * dt)
+        elif process.name not in model.flows:
+            _move(state, process, _amount(process, drawn[id(process)], dt))
     return state
 
 
@@ -186,8 +186,7 @@ def drawn_start(start: Moment, normals: Iterator[Array]) -> State:
     """The first day's state, with one standard normal for each source of its uncertainty."""
     state, sources = start.start()
     for source in sources:
-        amount = np.sqrt(source.variance) * next(normals)
-        state |= {name: state[name] + sign * amount for name, sign in source.signs.items()}
+        _move(state, source, np.sqrt(source.variance) * next(normals))
     return state
 
 
@@ -197,8 +196,7 @@ def physical(model: Model, states: Array, size: Any = None) -> Array:
     With the `size` of `head_count`, compartments hold whole people. The difference is made up by
     the largest compartment that flows connect them with.
     """
-    sources = {ends(flow)[0] for flow in model.flows}
-    limited = [model.holds_people or name in sources for name in model.compartments]
+    limited = [model.holds_people or name in model.drained for name in model.compartments]
     floors = np.where(limited, 0, -np.inf)[:, None]
     given = states[:, : len(limited)]
     if size is None and not (given < floors).any():
@@ -208,7 +206,7 @@ def physical(model: Model, states: Array, size: Any = None) -> Array:
     for rows in model.populations:
         shares = np.stack([_rounded(np.maximum(given[:, k], floors[k]), size) for k in rows])
         surplus = shares.sum(axis=0) - _rounded(given[:, rows].sum(axis=1), size)
+        largest = shares.argmax(axis=0)
         for place, k in enumerate(rows):
-            is_largest = shares.argmax(axis=0) == place
-            states[:, k] = np.maximum(shares[place] - surplus * is_largest, floors[k])
+            states[:, k] = np.maximum(shares[place] - surplus * (largest == place), floors[k])
     return states
