@@ -6,6 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - arviz>=0.22
   - autograd>=1.8
   - distributed>=2025.1
   - dvc>=3.67
@@ -38,6 +39,8 @@ dependencies:
   - pyyaml>=6.0.1
   - ruff>=0.12
   - scipy>=1.14
+  - seaborn>=0.13.2
+  - statsmodels>=0.14.2
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tomli-w>=1.0

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from sirlib import kernel, safeguards
 from sirlib.filtered import Array, Filtered
+from sirlib.modelling.declaration import SHORTEN
 from sirlib.modelling.grid import Grid, checked_values, known_on
 from sirlib.modelling.laws import law_of
-from sirlib.modelling.model import SHORTEN, Model, Observation
+from sirlib.modelling.model import Model, Observation
 
 
 def kalman_update(x: Array, P: Array, C: Array, v: Array, S: Array) -> tuple[Array, Array]:
@@ -83,10 +84,10 @@ def filter_days(model: Model, grid: Grid, values: Mapping[str, Array]) -> Iterat
 
     for day, reports in enumerate(grid.reports):
         known = known_on(model, grid, values, day)
-        for k in range(model.steps_per_day if day else 0):
-            x, P, A = predict(space.step, known | {"t": day - 1 + k / model.steps_per_day}, x, P)
+        for k in range(steps := model.steps_per_day if day else 0):
+            x, P, A = predict(space.step, known | grid.time(day - 1 + k / steps), x, P)
             transition = A @ transition
-        predicted = x, P
+        predicted = x, P = x, (P + P.mT) / 2  # or unstable dynamics would let rounding errors grow
 
         v, S = np.full((2, sets, len(reports)), np.nan)
         for j, (name, stream) in enumerate(model.observed.items()):

@@ -6,6 +6,7 @@ A message names an option as a keyword in backticks, such as `samples=2000` or `
 import difflib
 import re
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 #: Matches an option in a message. Its groups are the keyword and the value, which may be empty.
@@ -48,6 +49,11 @@ def choices(wrong: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(wrong), names, n=1)
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return f"{guess}The choices are: {', '.join(names) or 'none'}."
+
+
+def check_count(name: str, value: Any) -> None:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}.")
 
 
 def printable(text: str) -> str:

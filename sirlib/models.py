@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from sirlib.modelling.model import Default, Drift, Model, Observation
+from sirlib.modelling.declaration import Default
+from sirlib.modelling.model import Drift, Model, Observation
 
 #: Exactly the model of Robinson et al. Reports are active cases: shares of the population, or
 #: numbers of people if `population` is fixed at its size.
@@ -26,8 +27,9 @@ _REPORTED = "rho * population"  # how many reports the whole population would ma
 _INFECTION = f"(beta * (1 + _wobble) * I + imports / ({_REPORTED})) * S"
 _IMMUNE = f"immune + earlier / ({_REPORTED})"
 # About log Re near 1, but stiffer above, which keeps forecasts from exploding. The floor on S
-# stops β from climbing without end once nearly everyone is immune.
-EXCESS = "2 * sqrt(beta * max(S, 0.2) / gamma) - 2"
+# stops β from climbing without end once nearly everyone is immune. `_mixing` is 1, but in a
+# model with groups it is the factor that their contacts put on Re.
+EXCESS = "2 * sqrt(beta * _mixing * max(S, 0.2) / gamma) - 2"
 
 PULL = 0.06  # the default, per day
 # The pull acts in forecasts alone. Before them it would draw the estimate of Re towards 1.

@@ -190,5 +190,6 @@ def _finish(ax: Axes, variable: str, index: pd.Index, truth: pd.Series | None) -
         ax.axhline(1, color="black", linestyle=":", linewidth=0.8)
     if isinstance(index, pd.DatetimeIndex):
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.set(ylabel=_label(variable), xlabel="" if isinstance(index, pd.DatetimeIndex) else "Day")
+    along = "Time" if index.name == "time" else "Day"
+    ax.set(ylabel=_label(variable), xlabel="" if isinstance(index, pd.DatetimeIndex) else along)
     return ax

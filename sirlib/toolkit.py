@@ -2,6 +2,7 @@
 
 from sirlib.inference.diagnostics import autocorrelation, misfit
 from sirlib.inference.storage import load_as
+from sirlib.modelling.declaration import Default, ends
 from sirlib.modelling.dynamics import Moment, Process
 from sirlib.modelling.expressions import names_in, number, substitute
 from sirlib.modelling.grid import (
@@ -14,7 +15,6 @@ from sirlib.modelling.grid import (
     label,
     usual_interval,
 )
-from sirlib.modelling.model import Default, ends
 from sirlib.modelling.priors import describe, distribution
 from sirlib.modelling.rhythm import Rhythm, day_of_month, day_of_week
 from sirlib.modelling.simulation import at_days, spread

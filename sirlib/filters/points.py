@@ -16,10 +16,11 @@ from numpy.typing import ArrayLike
 
 from sirlib import ekf, safeguards, smoother
 from sirlib.errors import InputError
+from sirlib.modelling.declaration import SHORTEN
 from sirlib.modelling.dynamics import Moment
 from sirlib.modelling.grid import Grid, known_on
 from sirlib.modelling.laws import Gaussian, law_of
-from sirlib.modelling.model import SHORTEN, Model
+from sirlib.modelling.model import Model
 from sirlib.modelling.stepping import (
     State,
     drawn_start,
@@ -83,7 +84,7 @@ class Batch:
             )
 
         state = self._by_name(physical(model, x) if model.holds_people else x)
-        return self._points(one_day(model, self.grid, self._known(day), state, step), count)
+        return self._points(one_day(model, self.grid, self._known(day), day, state, step), count)
 
     def reported(self, day: int) -> list[int]:
         """The streams that have a report on this day."""

@@ -10,7 +10,8 @@ from sirlib.errors import Finding
 from sirlib.filters import Filter, Particle
 from sirlib.inference.estimates import Estimates
 from sirlib.inference.soundness import unsound_dynamics
-from sirlib.modelling.grid import Grid, as_index, day_numbers, label, usual_interval
+from sirlib.modelling.clock import label, usual_interval
+from sirlib.modelling.grid import Grid
 from sirlib.modelling.model import Model
 from sirlib.modelling.priors import IndependentPrior
 
@@ -37,7 +38,7 @@ def autocorrelation(values: np.ndarray, lags: int) -> np.ndarray:
 def _gaps(fit: Estimates) -> Iterator[Finding]:
     """Totals that follow a gap in the index, but are about as large as those that do not."""
     for name, reports in fit.reports.items():
-        days = day_numbers(reports.index)
+        days = fit.clock.ticks(reports.index)
         lengths = np.diff(days, prepend=days[0]) / usual_interval(days)
         logs = np.log1p(reports.to_numpy().clip(0))
         long, plain = (lengths > 1.5) & (logs >= 0), (lengths <= 1.5) & (logs >= 0)
@@ -47,7 +48,7 @@ def _gaps(fit: Estimates) -> Iterator[Finding]:
         if np.median(caught_up) < 0.5:
             row = np.flatnonzero(long)[np.argmax(caught_up < 0.5)]
             before, after = map(label, reports.index[row - 1 : row + 1])
-            missing = as_index(days[[row - 1]] + usual_interval(days), reports.index)[0]
+            missing = fit.clock.index(days[[row - 1]] + usual_interval(days), reports.index)[0]
             yield Finding(
                 f"{name} has {long.sum()} gap(s), such as that between {before} and {after}. The "
                 "report after a gap was taken for the total of all its days, but looks too small "

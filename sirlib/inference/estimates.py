@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from numbers import Integral
 from types import ModuleType
 from typing import Any
 
@@ -13,22 +12,20 @@ import numpy as np
 import pandas as pd
 
 from sirlib import ekf
-from sirlib.errors import InputError
+from sirlib.errors import InputError, check_count
 from sirlib.filters import Filter, name_of
 from sirlib.inference import forecasts, states
 from sirlib.inference.forecasts import Future
 from sirlib.inference.states import QUANTILES, Forecast
+from sirlib.modelling.clock import DAYS, Clock, label
 from sirlib.modelling.grid import (
     MAX_DAYS,
     Grid,
     Rhythms,
     Streams,
-    as_index,
     as_series,
     as_streams,
-    day_numbers,
     for_stream,
-    label,
     lay_out,
 )
 from sirlib.modelling.model import Model
@@ -61,11 +58,12 @@ class Estimates:
     notes: tuple[str, ...] = ()
     rhythm: Rhythms = None
     filter: Filter = ekf
+    clock: Clock = DAYS
 
     @cached_property
     def grid(self) -> Grid:
         """The reports as the filter reads them."""
-        return lay_out(self.model, self.reports, self.covariates, rhythm=self.rhythm)
+        return lay_out(self.model, self.reports, self.covariates, 0, self.rhythm, None, self.clock)
 
     def rhythm_of(self, stream: str) -> Rhythm | None:
         """When a stream's reports are due, or None if they come at their usual interval."""
@@ -77,7 +75,7 @@ class Estimates:
         for k, (name, series) in enumerate(self.reports.items()):
             table = pd.DataFrame({"variable": name, "observed": series}).reset_index()
             days = self.grid.spans[self._rows(name), k]
-            parts.append(table.assign(**states.covered(series.index, days)))
+            parts.append(table.assign(**states.covered(series.index, days, self.clock)))
         return pd.concat(parts, ignore_index=True)
 
     def summary(self) -> pd.DataFrame:
@@ -135,7 +133,7 @@ class Estimates:
         self, count: int = 100, *, at: At = "posterior", seed: int = 0
     ) -> dict[str, pd.DataFrame]:
         """Sampled trajectories given all the reports: for each variable, a column for each path."""
-        _check_count("count", count)
+        check_count("count", count)
         return states.sample_paths(self.filter, self.model, self.grid, self._sets(at), count, seed)
 
     def forecast(
@@ -154,6 +152,7 @@ class Estimates:
         """Monte Carlo paths through the nonlinear model, from the last analysis.
 
         Args:
+            days: How far ahead, in the fit's own unit of time.
             origin: Start from this earlier date (or day). The filter then ignores later reports,
                 but the parameters have seen them: `sirwatch.backtest` makes a fair test.
             covariates: Replace those of the fit. They must reach to the forecast's end.
@@ -163,9 +162,8 @@ class Estimates:
                 With the same seed, the paths differ from the plain forecast's by that alone.
             future: What is assumed of the future. By default the model runs on as declared.
         """
-        _check_count("days", days)
-        _check_count("paths", paths)
-        reports = self.reports
+        check_count("paths", paths)
+        reports, clock, days = self.reports, self.clock, self.clock.ticks_in(days)
         if origin is not None:
             index = self.grid.index
             origin = pd.Timestamp(origin) if isinstance(index, pd.DatetimeIndex) else origin
@@ -175,22 +173,23 @@ class Estimates:
                     f"There is no report on {label(origin)}. Choose an origin that has one."
                 )
         if covariates is not None:
-            given = as_streams(covariates, self.model.covariates, "covariates")
+            given = as_streams(covariates, self.model.covariates, "covariates", clock)
             covariates = self.covariates | given
-        last = max(day_numbers(series.index)[-1] for series in reports.values())
-        due: Any = None if on is None else _due_days(on, last, days, self.grid.index)
+        last = max(clock.ticks(series.index)[-1] for series in reports.values())
+        due: Any = None if on is None else _due_days(on, last, days, self.grid)
         rhythms = {name: own for name in reports if (own := self.rhythm_of(name))}
         if rhythms and on is None and origin is not None:
             due = {}
             for name, rhythm in rhythms.items():
-                reported = day_numbers(self.reports[name].index)
+                reported = clock.ticks(self.reports[name].index)
                 dates = np.r_[reported, rhythm.due(reported[-1], last + days)]
                 due[name] = dates[len(reports[name]) : np.searchsorted(dates, last + days, "right")]
         elif on is None and days >= 28:  # then a monthly series is forecast to a month's end
             days = max(
                 [days, *(own.due(last, MAX_DAYS + last)[0] - last for own in rhythms.values())]
             )
-        grid = lay_out(self.model, reports, covariates or self.covariates, days, self.rhythm, due)
+        covariates = covariates or self.covariates
+        grid = lay_out(self.model, reports, covariates, days, self.rhythm, due, clock)
         sets, future = self._sets(at), future or Future()
         return forecasts.forecast(
             self.filter, self.model, grid, sets, days, paths, seed, future, scenario
@@ -287,23 +286,19 @@ class Estimates:
         )
 
 
-def _due_days(on: Any, last: int, days: int, like: pd.Index) -> np.ndarray:
+def _due_days(on: Any, last: int, days: int, grid: Grid) -> np.ndarray:
     """The day numbers that `Fit.forecast` was asked for."""
+    like, clock = grid.index, grid.clock
     if isinstance(on, str) and on == "daily":
         return np.arange(last + 1, last + days + 1)
     try:
         asked = pd.DatetimeIndex(on) if isinstance(like, pd.DatetimeIndex) else pd.Index(on)
     except (TypeError, ValueError):
         raise InputError(f"`on` is 'daily' or a list of dates, not {on!r}.") from None
-    due = day_numbers(as_series(pd.Series(0, asked), "`on`").index)
+    due = clock.ticks(as_series(pd.Series(0, asked), "`on`", clock).index)
     if due[0] <= last or due[-1] > last + days:
-        first, final = map(label, as_index(np.array([last + 1, last + days]), like))
+        first, final = map(label, clock.index(np.array([last + 1, last + days]), like))
         raise InputError(
             f"The dates in `on` must be from {first} to {final}. For later ones, raise `days`."
         )
     return due
-
-
-def _check_count(name: str, value: Any) -> None:
-    if not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}.")

@@ -20,8 +20,10 @@ from sirlib.inference.estimates import Estimates
 from sirlib.inference.progress import stage_progress
 from sirlib.inference.saving import save
 from sirlib.inference.updating import carry_over, refinement, same_support
+from sirlib.modelling.clock import DAYS, clock_of
+from sirlib.modelling.declaration import SHORTEN
 from sirlib.modelling.grid import Rhythms, as_streams, lay_out
-from sirlib.modelling.model import SHORTEN, Model
+from sirlib.modelling.model import Model
 from sirlib.modelling.priors import IndependentPrior, describe
 from sirlib.tmcmc.evidence import Evidence
 
@@ -48,6 +50,7 @@ class Fit(Estimates):
         notes: What was assumed, and what was done to the data.
         rhythm: When reports are due, for all streams or by stream. None is the usual interval.
         filter: What gave the likelihood. States, paths and forecasts use it too.
+        clock: How time is counted.
     """
 
     def update(self, reports: Any, **changes: Any) -> Self:
@@ -59,7 +62,7 @@ class Fit(Estimates):
         """
         settings: dict[str, Any] = {"priors": self.priors, "fixed": self.fixed, "seed": self.seed}
         settings |= {"covariates": self.covariates, "samples": max(len(self.samples), 100)}
-        settings |= {"filter": self.filter, "rhythm": self.rhythm}
+        settings |= {"filter": self.filter, "rhythm": self.rhythm, "unit": self.clock.unit}
         fit = calibrate(self.model, reports, **settings | changes, start=self)
         return replace(self, **{part.name: getattr(fit, part.name) for part in fields(Fit)})
 
@@ -119,6 +122,7 @@ def calibrate(
     start: Fit | None = None,
     rhythm: Rhythms = None,
     filter: str | Filter = "ekf",
+    unit: str = "D",
 ) -> Fit:
     """Samples the posterior of a model's static parameters.
 
@@ -136,6 +140,8 @@ def calibrate(
         rhythm: When reports are due, for all streams or by stream. By default, as they were.
         filter: "ekf", "ukf", "enkf", "particle", or an object with the functions of `sirlib.ekf`.
             Our slower filters `start` from a fit with the EKF, unless they are given another.
+        unit: The unit of time for dates, as pandas names it, such as "h" or "YS". Rates are per
+            this unit. An index of numbers has its own, and may have fractions if it is regular.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -150,9 +156,12 @@ def calibrate(
     filter = as_filter(filter)
     model = replace(model, nonnegative=True) if model.nonnegative == SHORTEN else model
     priors, fixed = priors_and_values(model, priors or {}, fixed or {})
-    reports = as_streams(reports, model.observed, "reports")
-    covariates = as_streams(covariates, model.covariates, "covariates")
-    grid, prior = lay_out(model, reports, covariates, rhythm=rhythm), IndependentPrior(priors)
+    clock, prior = clock_of(reports, unit), IndependentPrior(priors)
+    if rhythm and clock != DAYS:
+        raise InputError("`rhythm=` needs time in whole days. Leave it out.")
+    reports = as_streams(reports, model.observed, "reports", clock)
+    covariates = as_streams(covariates, model.covariates, "covariates", clock)
+    grid = lay_out(model, reports, covariates, rhythm=rhythm, clock=clock)
     typical = np.median(prior.sample(1001, np.random.default_rng(0)), axis=0)
     check_inputs(model, grid, fixed, dict(zip(priors, typical, strict=True)))
 
@@ -165,7 +174,7 @@ def calibrate(
         if start is None and isinstance(filter, PointFilter):
             with contextlib.suppress(InputError):  # where the EKF fails, the prior has to do
                 given = {"priors": priors, "fixed": fixed, "covariates": covariates}
-                given |= {"rhythm": rhythm, "samples": samples, "seed": seed}
+                given |= {"rhythm": rhythm, "samples": samples, "seed": seed, "unit": unit}
                 start = calibrate(model, reports, **given, progress=False, warn=False)
         with stage_progress(progress, samples) as on_stage:
             posterior = None
@@ -191,6 +200,7 @@ def calibrate(
         covariates=covariates,
         rhythm=rhythm,
         filter=filter,
+        clock=clock,
         notes=notes,
         priors={name: describe(given) for name, given in priors.items()},
         fixed=fixed,

@@ -118,7 +118,7 @@ def forecast(
         means, known = spread(moment.expected(name), states), due | (dated <= origin)
         means = np.exp(means[known]) if stream.log else means[known]
         expected[name] = pd.DataFrame(means, grid.index[dated[known]])
-    return Forecast(grid.index[origin], paths, spans, expected)
+    return Forecast(grid.index[origin], paths, spans, expected, grid.clock)
 
 
 def _factors(model: Model, index: pd.Index, origin: Any, scenario: Mapping) -> np.ndarray:

@@ -29,6 +29,7 @@ FORMAT_VERSION = 4
 FINDINGS = ("warnings", "notes")
 #: The attribute for the fields that a subclass of `Fit` adds. Its name is part of the format.
 ADDED = "cases"
+_UNITS = ("days", "seconds", "nanoseconds")
 _PLAIN_FIELDS = (
     "priors",
     "fixed",
@@ -57,6 +58,7 @@ def save(fit: Estimates, path: str | PathLike[str]) -> None:
         "model": fit.model.to_json(),
         "filter": json.dumps(filters.describe(fit.filter)),
         "rhythm": json.dumps(fit.rhythm, default=asdict),
+        "clock": json.dumps(asdict(fit.clock)),
         "findings": json.dumps(
             {
                 name: [getattr(each, "__dict__", {}) for each in getattr(fit, name)]
@@ -109,9 +111,11 @@ def _write_streams(group: "h5netcdf.Group", streams: Streams) -> None:
     for name, series in streams.items():
         index, axis, attributes = series.index, f"{name}_{series.index.name}", {}
         if isinstance(index, pd.DatetimeIndex):
-            attributes = {"units": f"days since {index[0]}", "calendar": "proleptic_gregorian"}
-            index = (index - index[0]).days
-        _write(group, axis, (axis,), index.to_numpy(np.int64), **attributes)
+            since = index - index[0]
+            units = next(unit for unit in _UNITS if not (since % pd.Timedelta(1, unit)).any())
+            attributes = {"units": f"{units} since {index[0]}", "calendar": "proleptic_gregorian"}
+            index = since // pd.Timedelta(1, units)
+        _write(group, axis, (axis,), index.to_numpy(), **attributes)
         _write(group, name, (axis,), series.to_numpy())
 
 

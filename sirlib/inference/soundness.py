@@ -10,9 +10,10 @@ from sirlib import ekf, kernel
 from sirlib.errors import Finding
 from sirlib.filters import Particle
 from sirlib.inference.estimates import Estimates
-from sirlib.modelling.dynamics import Moment
+from sirlib.modelling.declaration import MOST_STEPS, ends
+from sirlib.modelling.dynamics import Moment, infections
 from sirlib.modelling.grid import checked_values, known_on, label
-from sirlib.modelling.model import MOST_STEPS, Model, ends
+from sirlib.modelling.model import Model
 from sirlib.modelling.simulation import at_days, spread
 
 _NEGLIGIBLE = 1e-3  # of the population
@@ -51,7 +52,8 @@ def _near_zero(fit: Estimates) -> Finding | None:
     if is_exact or run.offsets is not None or not sources:  # with offsets, amounts are lognormal
         return None
     start = Moment(model, known_on(model, fit.grid, fit.fixed | fit.map, 0))
-    least = _NEGLIGIBLE if model.individuals is None else 0.1 / start(model.individuals)
+    sizes = map(start.individuals, model.drained)
+    least = np.array([_NEGLIGIBLE if size is None else 0.1 / size for size in sizes])
     sds = np.sqrt(np.abs(run.filtered_covariances[0][:, sources, sources])) + 1e-300
     below = (ndtr(-run.filtered_means[0][:, sources] / sds) * (sds > least)).mean(axis=0)
     if not below.max() > _MOST_BELOW_ZERO:
@@ -104,7 +106,7 @@ def _biased_by_step(fit: Estimates) -> Finding | None:
         whole = ekf.log_likelihood(model, grid, values)
         change = 2 * (halved - whole)
         if model.discrete and isinstance(fit.filter, Particle):
-            change += whole - ekf.log_likelihood(_with_multinomial_means(model), grid, values)
+            change += whole - ekf.log_likelihood(_with_multinomial_means(fit), grid, values)
     samples, change = samples[np.isfinite(change)], change[np.isfinite(change)]
     if len(samples) < 2:
         return None
@@ -126,15 +128,16 @@ def _biased_by_step(fit: Estimates) -> Finding | None:
     )
 
 
-def _with_multinomial_means(model: Model) -> Model:
+def _with_multinomial_means(fit: Estimates) -> Model:
     """With each flow slowed to the mean of its Euler-multinomial step, for the EKF to follow."""
-    flows = {}
+    model, flows = fit.model, {}
+    steps = model.steps_per_day / fit.clock.interval
     for flow, rate in model.flows.items():
         if source := ends(flow)[0]:
             exits = " + ".join(
                 f"({each})" for name, each in model.flows.items() if ends(name)[0] == source
             )
-            hazard = f"max(({exits}) / max({source}, 1e-12) / {model.steps_per_day}, 1e-4)"
+            hazard = f"max(({exits}) / max({source}, 1e-12) / {steps}, 1e-4)"
             flows[flow] = f"({rate}) * (1 - exp(-{hazard})) / {hazard}"
     return model.extend(flows=flows)
 
@@ -143,7 +146,7 @@ def _wrong_reproduction_number(fit: Estimates) -> Finding | None:
     """Catches a model whose flows were changed while its formula for Re was not."""
     model, values = fit.model, fit.fixed | fit.map
     name = model.reproduction
-    if name not in model.derived or "S" not in model.compartments:
+    if name not in model.derived or not infections(model):
         return None
     means = fit._run_at_map.filtered_means[0, ..., None].copy()
     for hidden, drift in model.drifting.items():

@@ -18,7 +18,8 @@ import scipy
 from sirlib import smoother
 from sirlib.errors import InputError, choices
 from sirlib.filters import Filter, Filtered
-from sirlib.modelling.grid import Grid, as_index, day_numbers
+from sirlib.modelling.clock import DAYS, Clock
+from sirlib.modelling.grid import Grid
 from sirlib.modelling.model import Model
 from sirlib.modelling.simulation import at_days, law_at, spread
 from sirlib.modelling.stepping import physical
@@ -44,6 +45,7 @@ class Forecast:
     paths: dict[str, pd.DataFrame]
     spans: dict[str, np.ndarray] = field(default_factory=dict)
     expected: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    clock: Clock = DAYS
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.paths:
@@ -59,7 +61,7 @@ class Forecast:
         for name in self.paths:
             future = self._future(name)
             part = _table(name, future.index, _statistics(future.to_numpy(), quantiles), quantiles)
-            parts.append(part.assign(**covered(future.index, self.spans.get(name, 1))))
+            parts.append(part.assign(**covered(future.index, self.spans.get(name, 1), self.clock)))
         return pd.concat(parts, ignore_index=True)
 
     def chance(self, name: str, *, above: float) -> pd.Series:
@@ -82,9 +84,10 @@ class Forecast:
         return str(self.summary()._repr_html_())
 
 
-def covered(index: pd.Index, days: np.ndarray | int) -> dict[str, Any]:
+def covered(index: pd.Index, ticks: np.ndarray | int, clock: Clock) -> dict[str, Any]:
     """The columns that say which days are covered by the rows that end on these dates."""
-    return {"first_day": as_index(day_numbers(index) - days + 1, like=index), "days": days}
+    first = clock.index(clock.ticks(index) - ticks + 1, like=index)
+    return {"first_day": first, "days": ticks * clock.interval}
 
 
 def _statistics(values: np.ndarray, quantiles: Sequence[float]) -> np.ndarray:

@@ -16,8 +16,10 @@ from sirlib.inference.fit import Fit
 from sirlib.inference.saving import ADDED, FINDINGS, FORMAT_VERSION
 from sirlib.inference.saving import WriteError as WriteError
 from sirlib.inference.saving import save as save
+from sirlib.modelling.clock import Clock
+from sirlib.modelling.declaration import SHORTEN, Default
 from sirlib.modelling.grid import Streams, as_series
-from sirlib.modelling.model import SHORTEN, Default, Model
+from sirlib.modelling.model import Model
 from sirlib.modelling.rhythm import Rhythm
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ def load_as(
                     "Upgrade sirlib."
                 )
             saved = json.loads(tree.attrs.get("filter", '{"name": "ekf"}'))
-            model = upgraded(_model(tree.attrs["model"], version), version)
+            model = upgraded(_model(tree, version), version)
             return _read(tree.load(), subclass, model, _filter(path, saved, filter))
     except InputError:
         raise
@@ -68,9 +70,11 @@ def load_as(
         ) from None
 
 
-def _model(declaration: str, version: int) -> Model:
+def _model(tree: "xr.DataTree", version: int) -> Model:
     """The saved model, with what its format left unsaid declared outright."""
-    model = Model.from_json(declaration)
+    model = Model.from_json(tree.attrs["model"])
+    if version < 4 and any(str(axis).endswith("_day") for axis in tree["observed_data"].dims):
+        model = model.substituted({"t": "_elapsed"})  # t began at 0, whatever the day numbers
     if version < 3:
         model = replace(model, transmission=Default.of("beta"))
     return replace(model, nonnegative=SHORTEN) if version < 4 and model.nonnegative else model
@@ -97,7 +101,7 @@ def _filter(
 def _read(
     tree: "xr.DataTree", subclass: type[Fit] | None, model: Model, filter: filters.Filter
 ) -> Fit:
-    plain = json.loads(tree.attrs["fit"])
+    plain, clock = json.loads(tree.attrs["fit"]), Clock(**json.loads(tree.attrs.get("clock", "{}")))
     parts = json.loads(tree.attrs.get("findings", "{}"))
     for name in FINDINGS:
         pairs = zip(plain[name], parts.get(name, [{}] * len(plain[name])), strict=True)
@@ -115,7 +119,7 @@ def _read(
 
     def streams(group: str, names: list[str]) -> Streams:
         return {
-            name: as_series(tree[group][name].to_series(), name)
+            name: as_series(tree[group][name].to_series(), name, clock)
             for name in names
             if name in tree[group]
         }
@@ -133,6 +137,7 @@ def _read(
         rhythm=rhythm,
         model=model,
         filter=filter,
+        clock=clock,
         reports=streams("observed_data", list(model.observed)),
         covariates=streams("constant_data", list(model.covariates)),
         samples=table("posterior")[list(plain["priors"])],

@@ -1,8 +1,8 @@
 """The filter of `sirlib.ekf`, only faster: generated from a model, vectorised and cached.
 
 `formulas` differentiates the model. `state`, `predict` and `update` write the filter in `lanes`
-and its `functions`. `schedule` and `loops` put that in order, `machine` compiles it, `cache`
-keeps the result, and `running` calls it on threads.
+and its `functions`. `schedule` and `loops` put that in order, or `columns` for a large state.
+`machine` compiles it, `cache` keeps the result, and `running` calls it on threads.
 """
 
 import functools

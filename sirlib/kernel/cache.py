@@ -16,6 +16,9 @@ from sirlib.kernel import machine
 from sirlib.modelling.model import Model
 from sirlib.support.cache import cached
 
+#: The most states whose filter is written out in full. With more, it loops over their columns.
+MOST_WRITTEN_OUT = 20
+
 _loaded: dict[str, Callable[..., None]] = {}
 _latest: dict[str, Any] = {}
 _lock = threading.Lock()
@@ -26,7 +29,7 @@ def kernel_for(model: Model, record: bool) -> Callable[..., None]:
     with _lock:
         if _latest.get("model") is not model:  # a sampler asks about one model many times over
             _latest.update(model=model, shape=repr(_shape(model)))
-        described = repr([_latest["shape"], record, _toolchain()])
+        described = repr([_latest["shape"], record, MOST_WRITTEN_OUT, _toolchain()])
         name = hashlib.sha256(described.encode()).hexdigest()[:32]
         if name not in _loaded:
             _loaded[name] = machine.link(cached(f"{name}.kernel", lambda: _compile(model, record)))
@@ -55,7 +58,7 @@ def _toolchain() -> str:
     sources = [*sorted(here.glob("*.py")), here.parent / "safeguards.py"]
     sources += [
         here.parent / "modelling" / f"{name}.py"
-        for name in ("dynamics", "expressions", "model", "symbolic", "laws")
+        for name in ("declaration", "dynamics", "expressions", "functions", "symbolic", "laws")
     ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     target = binding.get_default_triple(), machine.PROCESSOR
@@ -63,6 +66,6 @@ def _toolchain() -> str:
 
 
 def _compile(model: Model, record: bool) -> bytes:
-    from sirlib.kernel.loops import generate  # SymPy is slow to import
+    from sirlib.kernel import columns, loops  # SymPy is slow to import
 
-    return generate(model, record)
+    return (columns if len(model.states) > MOST_WRITTEN_OUT else loops).generate(model, record)

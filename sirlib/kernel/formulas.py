@@ -13,11 +13,11 @@ import sympy
 
 from sirlib.kernel.functions import exp, log, maximum, minimum
 from sirlib.kernel.lanes import Lanes, Tape
-from sirlib.modelling.dynamics import Moment, Process
+from sirlib.modelling.dynamics import START, Moment, Process
 from sirlib.modelling.model import Model
-from sirlib.modelling.symbolic import SYMPY, live_states, symbol, tidy
+from sirlib.modelling.symbolic import SYMPY, Choose, gradient, live_states, symbol, tidy
 
-#: The steps in a day. They come with the parameters, so that a shorter step needs no new kernel.
+#: The steps in a unit of time. They come with the parameters, so a shorter one needs no new kernel.
 STEPS = "__steps"
 
 _LANES: Mapping[Any, Callable[..., Lanes]] = {
@@ -25,6 +25,8 @@ _LANES: Mapping[Any, Callable[..., Lanes]] = {
     sympy.log: log,
     sympy.sin: lambda x: x.apply("sin"),
     sympy.cos: lambda x: x.apply("cos"),
+    sympy.tanh: lambda x: 1 - 2 / (exp(2 * x) + 1),
+    Choose: lambda x, then, otherwise: x.choose(">", 0, then, otherwise) + (x - x),
     sympy.Heaviside: lambda x, at_zero: x.choose(">", 0, 1, 0),
     # SymPy turns sqrt(x**2) into these two.
     sympy.Abs: lambda x: maximum(-x, x),
@@ -53,13 +55,15 @@ class Formulas:
     a product wherever it is a rate, and otherwise 1.
     """
 
-    def __init__(self, model: Model, every_state: bool) -> None:
+    def __init__(self, model: Model, every_state: bool, in_own_units: bool = False) -> None:
         self.dt = 1 / symbol(STEPS)
         walks = [
             name for name, drift in model.drifting.items() if not drift.log and drift.trend == 0
         ]
-        self.units = {name: self.dt if name in walks else 1 for name in model.states}
-        known = {name: symbol(name) for name in ("t", *model.parameters, *model.inputs)}
+        self.units = {
+            name: self.dt if name in walks and not in_own_units else 1 for name in model.states
+        }
+        known = {name: symbol(name) for name in ("t", START, *model.parameters, *model.inputs)}
         state = {name: symbol(name) / unit for name, unit in self.units.items()}
         self.now = Moment(model, known, state, SYMPY)
         self.processes = self.now.processes()
@@ -79,8 +83,7 @@ class Formulas:
 
     def gradient(self, formula: Any) -> dict[str, Any]:
         """The slopes that are not 0."""
-        slopes = {name: tidy(formula).diff(symbol(name)) for name in self.states}
-        return {name: slope for name, slope in slopes.items() if slope != 0}
+        return gradient(formula, self.states)
 
     def _noise(self, sources: list[Process], time: Any) -> list[tuple[Any, dict[str, int]]]:
         """Each source's variance in the units held, and its signs. Its states share one unit."""

@@ -1,4 +1,4 @@
-"""The kernel: the filter's parts in loops over particles and days.
+"""The kernel for small states: the filter's parts, written out in full, over particles and days.
 
 The mean is a long chain of dependent operations, and the covariance is much independent work. So
 a group of vectors goes round an assembly line. In each turn one takes in its reports, the one
@@ -21,7 +21,7 @@ _GROUP = 4
 
 
 def generate(model: Model, record: bool) -> bytes:
-    """Machine code for kernel(parameters, scores, history, table, vectors, days)."""
+    """Machine code for kernel(parameters, scores, history, room, table, vectors, days)."""
     state = State(model, record)
     hoisted: dict[Lanes, Lanes] = {}
     mean, covariance = (schedule(part, hoisted) for part in predict(state))
@@ -33,7 +33,7 @@ def generate(model: Model, record: bool) -> bytes:
 
     function = Function()
     b, n = function.builder, INTEGER
-    parameters, scores, history, table, vectors, days = function.arguments
+    parameters, scores, history, _, table, vectors, days = function.arguments
     work = function.reserve((_GROUP + 1) * len(rows))  # one more, to idle on as the line fills
     turns_a_day = n(_GROUP * model.steps_per_day // steps_in_leg(state))
 
@@ -46,7 +46,7 @@ def generate(model: Model, record: bool) -> bytes:
         vector_day = b.add(b.mul(vector, days), day)
         offsets = {
             "work": (work, b.mul(slot, n(len(rows)))),
-            "parameters": (parameters, b.mul(vector, n(len(model.parameters) + 1))),
+            "parameters": (parameters, b.mul(vector, n(len(model.parameters) + 2))),
             "scores": (scores, vector),
             "history": (history, b.mul(vector_day, n(state.history_size))),
             "table": (table, b.mul(day, n(len(state.table)))),
@@ -65,13 +65,11 @@ def generate(model: Model, record: bool) -> bytes:
     def observe(here: Addresses) -> None:
         run((schedule(state.note_predicted()), here))
         for name in model.observed:
-            report = function.load(state.table["report", name], here)
-            with b.if_then(b.fcmp_ordered("ord", report, report)):
+            with function.if_reported(function.load(state.table["report", name], here)):
                 run((updates[name], here))
         run((schedule(state.note_filtered()), here))
         for name in (name for name in model.observed if state.clear(name)):
-            closes = function.load(state.table["closes", name], here)
-            with b.if_then(b.fcmp_ordered(">", closes, closes.type(0))):
+            with function.if_positive(function.load(state.table["closes", name], here)):
                 run((schedule(state.clear(name)), here))
 
     def towards_next_day(turn: ir.Value) -> Addresses:

@@ -18,9 +18,9 @@ WIDTH = 8 if "+avx512f" in PROCESSOR[1].split(",") else 4
 
 INTEGER = ir.IntType(64)
 _REALS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(INTEGER, WIDTH)
-# Three arrays of rows of WIDTH numbers, one of plain numbers, and two counts.
-_ARGUMENTS = [*[ir.PointerType()] * 4, INTEGER, INTEGER]
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, ctypes.c_int64, ctypes.c_int64)
+# Four arrays of rows of WIDTH numbers, one of plain numbers, and two counts.
+_ARGUMENTS = [*[ir.PointerType()] * 5, INTEGER, INTEGER]
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5, ctypes.c_int64, ctypes.c_int64)
 
 Addresses = Callable[[Lanes], ir.Value]
 
@@ -60,6 +60,12 @@ class Function:
         after = builder.append_basic_block()
         builder.cbranch(builder.icmp_signed("<", following, stop), body, after)
         builder.position_at_end(after)
+
+    def if_reported(self, report: ir.Value) -> contextlib.AbstractContextManager:
+        return self.builder.if_then(self.builder.fcmp_ordered("ord", report, report))
+
+    def if_positive(self, number: ir.Value) -> contextlib.AbstractContextManager:
+        return self.builder.if_then(self.builder.fcmp_ordered(">", number, number.type(0)))
 
     def run(self, lines: Iterable[tuple[Instruction, Addresses]]) -> None:
         """Adds instructions, each with the function that says where its places are."""

@@ -34,6 +34,14 @@ class _Step(NamedTuple):
             for j, value in row.items()
         }
 
+    def times(self, column: Vector) -> Vector:
+        """This step's Jacobian times the column."""
+        result = {i: self.diagonal[i] * value for i, value in column.items()}
+        for direction, gradient in self.terms:
+            amount = dot(gradient, column)
+            result |= {i: result[i] + share * amount for i, share in direction.items()}
+        return result
+
 
 def steps_in_leg(state: State) -> int:
     """The most that divide a day evenly and keep the code small."""
@@ -44,7 +52,7 @@ def steps_in_leg(state: State) -> int:
 
 def predict(state: State) -> tuple[Assignments, Assignments]:
     """One leg for the mean, and then for the covariance."""
-    forwards, steps = _forwards(state)
+    mean, steps = forwards(state, steps_in_leg(state))
     M: Matrix = state.identity
 
     def backwards() -> Iterator[tuple[Sources, Matrix]]:
@@ -62,10 +70,11 @@ def predict(state: State) -> tuple[Assignments, Assignments]:
     if state.record:
         columns = {j: {k: state.transition[k][j] for k in M} for j in M}
         covariance |= state.set_transition({i: {j: dot(M[i], columns[j]) for j in M} for i in M})
-    return forwards, covariance
+    return mean, covariance
 
 
-def _forwards(state: State) -> tuple[Assignments, list[_Step]]:
+def forwards(state: State, count: int) -> tuple[Assignments, list[_Step]]:
+    """So many steps of the mean, and what each leaves behind for the covariance."""
     formulas, mean = state.formulas, state.x
     outputs: Assignments = {}
     steps = []
@@ -76,7 +85,7 @@ def _forwards(state: State) -> tuple[Assignments, list[_Step]]:
         outputs[row := state.tape.place("work", value)] = value
         return row
 
-    for number in range(steps_in_leg(state)):
+    for number in range(count):
         value = state.at(mean, state.steps + number)
 
         def kept(vector: Vector, value: Callable[[Any], Lanes] = value) -> Vector:
@@ -95,6 +104,6 @@ def _forwards(state: State) -> tuple[Assignments, list[_Step]]:
             for i, x in mean.items()
         }
     outputs |= {state.x[i]: value for i, value in mean.items()}
-    if state.model.uses("t") or state.model.anchor:
+    if state.model.uses("t") or state.model.uses("_elapsed") or state.model.anchor:
         outputs[state.steps] = state.steps + len(steps)
     return outputs, steps

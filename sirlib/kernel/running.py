@@ -24,7 +24,7 @@ def log_likelihood(
 ) -> np.ndarray:
     """What `ekf.log_likelihood` gives, with each Euler step `split` into so many."""
     kernel = _on_grid(model, grid, record=False, split=split)
-    blocks, count = _pack(values, model.steps_per_day * split)
+    blocks, count = _pack(values, model.steps_per_day * split, grid)
     scores, no_history = np.empty((len(blocks), WIDTH)), np.empty(0)
     threads = thread_count(threads)
     # Threads take shares as they come free. The shares shrink, so that all finish together.
@@ -48,10 +48,9 @@ def log_likelihood(
 
 def run(model: Model, grid: Grid, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
     """The fields of `ekf.Filtered`, in order."""
-    blocks, count = _pack(values, model.steps_per_day)
+    blocks, count = _pack(values, model.steps_per_day, grid)
     size, streams, days = len(model.states), len(model.observed), len(grid.reports)
-    triangle = size * (size + 1) // 2
-    edges = np.cumsum([size, triangle, size, triangle, 2 * streams])
+    edges = np.cumsum([size, size * size, size, size * size, 2 * streams])
     history = np.empty((len(blocks), days, edges[-1] + size * size, WIDTH))
     scores = np.empty((len(blocks), WIDTH))
     _on_grid(model, grid, record=True)(blocks, scores, history)
@@ -59,13 +58,11 @@ def run(model: Model, grid: Grid, values: Mapping[str, np.ndarray]) -> tuple[np.
     # In memory the sets stay side by side, which is quickest for the smoother too.
     history = history.transpose(2, 1, 0, 3).reshape(history.shape[2], days, -1)[..., :count]
     x_before, P_before, x_after, P_after, innovations, transitions = np.split(history, edges)
-    square = np.empty((size, size), int)
-    square[np.triu_indices(size)] = square.T[np.triu_indices(size)] = np.arange(triangle)
     record = (
         x_before,
-        P_before[square],
+        P_before.reshape(size, size, days, count),
         x_after,
-        P_after[square],
+        P_after.reshape(size, size, days, count),
         transitions.reshape(size, size, days, count),
         innovations[0::2],
         innovations[1::2],
@@ -85,16 +82,20 @@ def _on_grid(model: Model, grid: Grid, record: bool, split: int = 1) -> Callable
 
     def call(*arrays: np.ndarray) -> None:
         if vectors := len(arrays[0]):
-            kernel(*(array.ctypes.data for array in (*arrays, table)), vectors, len(table))
+            # Three matrices and four vectors, for a large state. Aligned rows are read faster.
+            room = np.empty((3 * (len(model.states) + 1) ** 2, WIDTH)).ravel()
+            room = room[-room.ctypes.data % (8 * WIDTH) // 8 :]
+            kernel(*(array.ctypes.data for array in (*arrays, room, table)), vectors, len(table))
 
     return call
 
 
-def _pack(values: Mapping[str, np.ndarray], steps: int) -> tuple[np.ndarray, int]:
+def _pack(values: Mapping[str, np.ndarray], steps: int, grid: Grid) -> tuple[np.ndarray, int]:
     """Parameters as (block, parameter, lane), padded to whole blocks, and the number of sets."""
     count = np.broadcast(*values.values(), np.empty(1)).size
-    packed = np.ones((len(values) + 1, -(-count // WIDTH) * WIDTH))
-    for row, column in zip(packed, [*values.values(), np.array(steps)], strict=True):
+    columns: list = [*values.values(), steps / grid.clock.interval, grid.start]
+    packed = np.ones((len(columns), -(-count // WIDTH) * WIDTH))
+    for row, column in zip(packed, columns, strict=True):
         row[:count] = column
     blocks = packed.reshape(len(packed), packed.shape[1] // WIDTH, WIDTH).swapaxes(0, 1)
     return np.ascontiguousarray(blocks), count

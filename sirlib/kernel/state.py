@@ -11,7 +11,9 @@ from typing import Any
 from sirlib.kernel.formulas import STEPS, Formulas, evaluator
 from sirlib.kernel.functions import log, minimum, sqrt
 from sirlib.kernel.lanes import Lanes, Operand, Tape
-from sirlib.modelling.model import Model, total_of
+from sirlib.modelling.declaration import total_of
+from sirlib.modelling.dynamics import START
+from sirlib.modelling.model import Model
 
 Assignments = dict[Lanes, Operand]
 Vector = Mapping[str, Any]
@@ -31,13 +33,13 @@ class State:
     stream's innovation and variance, and the transition.
     """
 
-    def __init__(self, model: Model, record: bool) -> None:
+    def __init__(self, model: Model, record: bool, in_own_units: bool = False) -> None:
         self.model, self.record, self.tape = model, record, Tape()
-        self.formulas = Formulas(model, every_state=record)
+        self.formulas = Formulas(model, record, in_own_units)
         names, place = self.formulas.states, self.tape.place
         columns = [*product(["report", "log factorial", "closes"], model.observed), *model.inputs]
         self.table = {column: place("table", k) for k, column in enumerate(columns)}
-        given = enumerate([*model.parameters, STEPS])
+        given = enumerate([*model.parameters, STEPS, START])
         self.known = {name: place("parameters", k) for k, name in given}
         self.known |= {name: self.table[name] for name in model.inputs}
         self.pairs = list(combinations_with_replacement(names, 2))
@@ -47,12 +49,12 @@ class State:
         self.identity = {i: {j: self.tape.lanes(i == j) for j in names} for i in names}
         # −2 log-likelihood is misfit + 2 log(scale 2^twos), so one logarithm serves all reports.
         self.misfit, self.scale, self.twos, self.steps = (place("work", k) for k in range(4))
-        self.size = len(names) + len(self.pairs)
+        self.size = len(names) + len(names) ** 2
         self.history_size = 2 * (self.size + len(model.observed)) + len(names) ** 2
 
     def at(self, mean: Vector, steps: Operand) -> Callable[[Any], Lanes]:
         """Evaluates formulas at this mean, so many Euler steps after the start."""
-        time = self.tape.lanes(steps) / self.known[STEPS]
+        time = self.known[START] + self.tape.lanes(steps) / self.known[STEPS]
         return evaluator(self.tape, {**self.known, **mean, "t": time})
 
     def noise(self, moments: Iterable[tuple[Sources, Matrix]]) -> dict[tuple[str, str], Any]:
@@ -73,7 +75,7 @@ class State:
         """The first day's state."""
         formulas, value = self.formulas, self.at({}, 0)
         mean = {name: value(formula) for name, formula in formulas.start.items()}
-        sources = [(value(variance), direction) for variance, direction in formulas.start_noise]
+        sources = self.start_sources()
         # NaN, which means impossible, if the parameters start a compartment below zero.
         guarded = [mean[name] for name in self.model.compartments if self.model.nonnegative]
         return {
@@ -88,6 +90,10 @@ class State:
             self.twos: 0,
             self.steps: 0,
         }
+
+    def start_sources(self) -> Sources:
+        value = self.at({}, 0)
+        return [(value(variance), direction) for variance, direction in self.formulas.start_noise]
 
     def clear(self, stream: str) -> Assignments:
         """Restarts a stream's running total, if it has one."""
@@ -133,4 +139,4 @@ class State:
         value = self.at({}, 0)
         scales = {name: value(1 / unit) for name, unit in self.formulas.units.items()}
         means = [x * scales[i] for i, x in self.x.items()]
-        return means + [self.P[i][j] * (scales[i] * scales[j]) for i, j in self.pairs]
+        return means + [self.P[i][j] * (scales[i] * scales[j]) for i, j in product(self.x, self.x)]

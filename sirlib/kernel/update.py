@@ -1,6 +1,7 @@
 """The filter's update: scores one report, and learns from it."""
 
 import math
+from typing import NamedTuple
 
 from sirlib import safeguards
 from sirlib.kernel.functions import (
@@ -14,13 +15,50 @@ from sirlib.kernel.functions import (
     sqrt,
 )
 from sirlib.kernel.lanes import Lanes, Operand
-from sirlib.kernel.state import Assignments, State, dot
+from sirlib.kernel.state import Assignments, State, Vector, dot
 from sirlib.modelling import laws
-from sirlib.modelling.model import SHORTEN
+from sirlib.modelling.declaration import SHORTEN
+
+
+class Lesson(NamedTuple):
+    """What a report leaves to be done.
+
+    P[i][j] ← (P[i][j] − weight cross[i] cross[j]) factors[i] factors[j], and then compartments
+    below their `floors` are raised.
+    """
+
+    cross: Vector
+    weight: Lanes
+    factors: Vector
+    floors: Vector
 
 
 def update(state: State, name: str) -> Assignments:
     """The update for a report of this stream."""
+    outputs, (cross, weight, factors, floors) = lesson_of(state, name)
+    for i, j in state.pairs:
+        learned = state.P[i][j] - weight * cross[i] * cross[j]
+        outputs[state.P[i][j]] = learned * factors[i] * factors[j]
+    x: Vector = {i: outputs[place] for i, place in state.x.items()}
+    for k, floor in floors.items():
+        row = {i: state.tape.lanes(outputs[place]) for i, place in state.P[k].items()}
+        x = raised(x, floor - x[k], row, row[k])
+    return outputs | above_floors(state, x, floors)
+
+
+def raised(x: Vector, lack: Lanes, covariances: Vector, variance: Lanes) -> Vector:
+    """The likeliest mean in which one compartment gains what it lacks, as in `safeguards`."""
+    pull = variance.choose(">", safeguards.LEAST_AMOUNT, maximum(0, lack) / variance, 0)
+    return {i: value + covariances[i] * pull for i, value in x.items()}
+
+
+def above_floors(state: State, x: Vector, floors: Vector) -> Assignments:
+    """Raising one compartment may have lowered another."""
+    return {state.x[i]: maximum(floors[i], x[i]) if i in floors else x[i] for i in x}
+
+
+def lesson_of(state: State, name: str) -> tuple[Assignments, Lesson]:
+    """The mean and the score after a report of this stream, and what is left to be done."""
     model, formulas, value = state.model, state.formulas, state.at(state.x, state.steps)
     stream, now = model.observed[name], formulas.now
     expected, noise, sd = map(value, (now.expected(name), *now.noise(name)))
@@ -74,10 +112,7 @@ def update(state: State, name: str) -> Assignments:
         outputs[state.x[i]] = state.x[i] + maximum(
             -safeguards.LARGEST_DROP * state.x[i], size * (factors[i] - 1)
         )
-    for i, j in state.pairs:
-        learned = state.P[i][j] - slope * slope * weight * cross[i] * cross[j]
-        outputs[state.P[i][j]] = learned * factors[i] * factors[j]
-    outputs |= _projected(state, outputs, guarded)
+    floors = {i: state.x[i] - safeguards.LARGEST_DROP * maximum(0, state.x[i]) for i in guarded}
     # The report's probability is exp(−misfit / 2) / scale.
     if stream.trials is not None:
         misfit, scale = _binomial_score(state, name, trials, chance, excess)
@@ -86,24 +121,13 @@ def update(state: State, name: str) -> Assignments:
     else:
         misfit, scale = surprise + math.log(2 * math.pi), sqrt(variance)
     scale *= state.scale
-    return outputs | {
+    outputs |= {
         state.misfit: state.misfit + misfit,
         state.scale: mantissa(scale),
         state.twos: state.twos + exponent(scale),
         **state.note_innovation(name, innovation, variance),
     }
-
-
-def _projected(state: State, updated: Assignments, guarded: list[str]) -> Assignments:
-    """The mean with no guarded compartment below its floor, as in `safeguards`."""
-    x = {i: state.tape.lanes(updated[place]) for i, place in state.x.items()}
-    floors = {i: state.x[i] - safeguards.LARGEST_DROP * maximum(0, state.x[i]) for i in guarded}
-    for k, floor in floors.items():
-        variance = state.tape.lanes(updated[state.P[k][k]])
-        pull = variance.choose(">", safeguards.LEAST_AMOUNT, maximum(0, floor - x[k]) / variance, 0)
-        x = {i: value + updated[state.P[k][i]] * pull for i, value in x.items()}
-    x |= {i: maximum(floor, x[i]) for i, floor in floors.items()}
-    return {state.x[i]: value for i, value in x.items()}
+    return outputs, Lesson(cross, slope * slope * weight, factors, floors)
 
 
 def _count_score(state: State, name: str, mean: Lanes, excess: Lanes) -> tuple[Lanes, Lanes]:

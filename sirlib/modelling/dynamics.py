@@ -9,14 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sirlib.modelling.declaration import Declaration, ends, total_of, weekday_of
 from sirlib.modelling.expressions import Expression, evaluate
-from sirlib.modelling.model import Model, ends, total_of, weekday_of
+from sirlib.modelling.functions import NUMPY
 
-NUMPY: Mapping[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
-    "min": np.minimum,
-    "max": np.maximum,
-}
+#: Beside `t`, the time of the grid's first row and the time between its rows.
+START, INTERVAL = "__start", "__interval"
 
 
 class Process(NamedTuple):
@@ -36,13 +34,14 @@ class Moment(dict[str, Any]):
 
     def __init__(
         self,
-        model: Model,
+        model: Declaration,
         known: Mapping[str, Any],
         state: Mapping[str, Any] | None = None,
         functions: Mapping[str, Callable[..., Any]] = NUMPY,
     ) -> None:
-        super().__init__({"_ahead": 0, **known, **functions})
-        self.model, self.known, self.state = model, known, state
+        super().__init__({"_ahead": 0, START: 0, INTERVAL: 1, **known, **functions})
+        self.model: Any = model  # a `Model`, which is built on this module
+        self.known, self.state = known, state
 
     def __missing__(self, name: str) -> Any:
         model = self.model
@@ -57,6 +56,10 @@ class Moment(dict[str, Any]):
         elif name.startswith("new_"):
             inflows = (rate for flow, rate in model.flows.items() if ends(flow)[1] == name[4:])
             value = sum(self(rate) for rate in inflows)
+        elif name == "_elapsed":
+            value = self["t"] - self[START]
+        elif name == "_mixing":  # until `Model.stratified` says how its groups change Re
+            value = 1
         else:
             raise KeyError(name)
         self[name] = value
@@ -64,6 +67,16 @@ class Moment(dict[str, Any]):
 
     def __call__(self, expression: Expression) -> Any:
         return evaluate(expression, self)
+
+    @property
+    def dt(self) -> Any:
+        """The length of an Euler step."""
+        return self[INTERVAL] / self.model.steps_per_day
+
+    def individuals(self, compartment: str) -> Any:
+        """The size of the population that a compartment is a share of, or None if none is given."""
+        size = self.model.individuals_in(compartment)
+        return None if size is None else self(size)
 
     def start(self) -> tuple[dict[str, Any], list[Process]]:
         """The first day's mean state, and the independent sources of its uncertainty."""
@@ -79,10 +92,8 @@ class Moment(dict[str, Any]):
         """Everything that changes the state."""
         model, processes = self.model, []
         for flow, text in model.flows.items():
-            rate = self(text)
-            chance = (
-                0 if model.individuals is None else self["max"](rate, 0) / self(model.individuals)
-            )
+            rate, size = self(text), self.individuals(max(ends(flow)))
+            chance = 0 if size is None else self["max"](rate, 0) / size
             processes.append(Process(flow, _signs(flow), rate, chance))
         for name, drift in model.drifting.items():
             processes.append(Process(name, {name: 1}, self(drift.trend), self(drift.strength) ** 2))
@@ -135,10 +146,10 @@ class Moment(dict[str, Any]):
         It works on log(state + that size), and so stays additive among the last few cases.
         """
         model = self.model
-        one = 0 if model.individuals is None else 1 / self(model.individuals)
         names = [*model.compartments, *(name for name, z in model.drifting.items() if z.amount)]
+        sizes = {name: self.individuals(name) for name in names}
         totals = {total_of(name): int(y.counts) for name, y in model.observed.items() if y.summed}
-        return dict.fromkeys(names, one) | totals
+        return {name: 0 if size is None else 1 / size for name, size in sizes.items()} | totals
 
     def fastest_flow(self) -> tuple[str, float]:
         """The flow that drains its source fastest, and the most that it takes in one Euler step."""
@@ -147,27 +158,28 @@ class Moment(dict[str, Any]):
             if source := ends(flow)[0]:
                 fuller = Moment(self.model, self.known, {**state, source: state[source] + 1e-3})
                 per_head = (fuller(rate) - self(rate)) / 1e-3
-                shares[flow] = float(np.max(per_head)) / self.model.steps_per_day
+                shares[flow] = float(np.max(per_head)) * self.dt
         return max(shares.items(), key=lambda item: item[1])
 
     def next_generation(self) -> tuple[np.ndarray, np.ndarray]:
         """Re as the flows imply it, and the share of the population that is infectious.
 
         That is the largest eigenvalue of F V⁻¹ (Diekmann et al., 1990), where F has the slopes of
-        the flows out of S, and V those of all the other flows.
+        the flows out of the susceptibles, and V those of all the others.
         """
         assert self.state is not None
-        names = [name for name in self.model.compartments if name != "S"]
-        shape = np.shape(self.state["S"])
+        susceptible = {ends(flow)[0] for flow in infections(self.model)}
+        names = [name for name in self.model.compartments if name not in susceptible]
+        shape = np.shape(self.state[names[0]])
         F, V = np.zeros((2, *shape, len(names), len(names)))
         for column, name in enumerate(names):
             fuller = Moment(self.model, self.known, {**self.state, name: self.state[name] + 1e-6})
             for flow, rate in self.model.flows.items():
                 slope = (fuller(rate) - self(rate)) / 1e-6
                 for end, sign in _signs(flow).items():
-                    if end != "S" and ends(flow)[0] == "S":
+                    if end in names and ends(flow)[0] in susceptible:
                         F[..., names.index(end), column] += np.maximum(slope, 0)
-                    elif end != "S":
+                    elif end in names:
                         V[..., names.index(end), column] -= sign * slope
         stays = np.linalg.inv(V + 1e-9 * np.eye(len(names)))  # some compartments are never left
         sizes = np.stack([self.state[name] for name in names], axis=-1)
@@ -176,7 +188,7 @@ class Moment(dict[str, Any]):
 
     def _first_day(self) -> Any:
         """1 on the first day, and 0 on every later one."""
-        return self["max"](1 - self["t"], 0)
+        return self["__choose"](self["t"] - self[START], 0, 1)
 
     def _anchored(self, source: Process | None = None) -> "Moment":
         """The first day with the anchor's values, moved by one sd of a source of uncertainty."""
@@ -189,6 +201,35 @@ class Moment(dict[str, Any]):
                 logged = name in self.model.drifting and self.model.drifting[name].log
                 values[name] = value * self["exp"](shift) if logged else value + shift
         return Moment(self.model, {**self.known, **values}, None, functions)
+
+
+def infections(model: Declaration) -> dict[str, list[str]]:
+    """The flows that are infections, each with the compartments whose people infect.
+
+    Such a flow rises with a compartment other than its source, and also leads to that one, by way
+    of other flows or of the infections that they cause. Its slopes are tried at random values.
+    """
+    names, rng = [*model.parameters, *model.inputs, *model.states], np.random.default_rng(0)
+    values = dict(zip(names, rng.uniform(0.05, 0.45, (len(names), 64)), strict=True))
+    known = {name: values[name] for name in (*model.parameters, *model.inputs)}
+    known |= dict.fromkeys(["t", *["day_of_year"] * model.follows_dates], rng.uniform(0, 366, 64))
+    now = Moment(model, known, values)
+    drivers: dict[str, list[str]] = {flow: [] for flow in model.flows if all(ends(flow))}
+    with np.errstate(all="ignore"):
+        for name in model.compartments:
+            fuller = Moment(model, known, values | {name: 1.01 * values[name]})
+            for flow, found in drivers.items():
+                if np.nansum(np.sign(fuller(model.flows[flow]) - now(model.flows[flow]))) > 0:
+                    found.append(name)
+
+    def reached_from(source: str, target: str) -> set[str]:
+        reached = {target}
+        while more := {ends(f)[1] for f in drivers if reached & {*drivers[f]}} - {source, *reached}:
+            reached |= more
+        return reached
+
+    infectious = {flow: reached_from(*ends(flow)) & {*found} for flow, found in drivers.items()}
+    return {flow: sorted(found) for flow, found in infectious.items() if found}
 
 
 def _signs(flow: str) -> dict[str, int]:

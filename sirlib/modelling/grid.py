@@ -1,4 +1,4 @@
-"""Lays reports and covariates on the filter's grid of whole days."""
+"""Lays reports and covariates on the filter's grid: a row for each day, or other tick of time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,9 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sirlib.errors import InputError, choices
-from sirlib.modelling.dynamics import NUMPY
+from sirlib.modelling.clock import DAYS, Clock, as_dates, clock_of, label, usual_interval
+from sirlib.modelling.clock import as_index as as_index
+from sirlib.modelling.clock import day_numbers as day_numbers
+from sirlib.modelling.declaration import total_of, weekday_of
+from sirlib.modelling.dynamics import INTERVAL, START
 from sirlib.modelling.expressions import evaluate
-from sirlib.modelling.model import Model, total_of, weekday_of
+from sirlib.modelling.functions import NUMPY
+from sirlib.modelling.model import Model
 from sirlib.modelling.rhythm import Rhythm
 from sirlib.modelling.weekdays import refined_factors, weekday_factors
 
@@ -31,6 +36,7 @@ class Grid:
         closes: (day, stream), true where a report is due, even a missing one. Totals restart there.
         inputs: (day, input) as in `Model.inputs`. A row holds for the 24 hours that end on its day.
         spans: (day, stream), the days that the report due there covers, or 0 if none is due.
+        start: The time `t` of the first row. That is the index's own number, or 0 for dates.
     """
 
     index: pd.Index
@@ -38,6 +44,13 @@ class Grid:
     closes: np.ndarray
     inputs: np.ndarray
     spans: np.ndarray
+    clock: Clock = DAYS
+    start: float = 0
+
+    def time(self, row: Any) -> dict[str, Any]:
+        """What a model knows of the time on a row, or between two."""
+        interval = self.clock.interval
+        return {"t": self.start + row * interval, START: self.start, INTERVAL: interval}
 
     def totals_due(self, model: Model, day: int) -> list[str]:
         """The running totals that start again from zero after this row."""
@@ -47,7 +60,11 @@ class Grid:
 
 def known_on(model: Model, grid: Grid, parameters: Mapping[str, Any], day: int) -> dict[str, Any]:
     """Parameters, inputs and time on one of the grid's rows."""
-    return {**parameters, **dict(zip(model.inputs, grid.inputs[day], strict=True)), "t": day}
+    return {
+        **parameters,
+        **dict(zip(model.inputs, grid.inputs[day], strict=True)),
+        **grid.time(day),
+    }
 
 
 def checked_values(
@@ -70,6 +87,7 @@ def lay_out(
     ahead: int = 0,
     rhythm: Rhythms = None,
     due: np.ndarray | Mapping[str, np.ndarray] | None = None,
+    clock: Clock | None = None,
 ) -> Grid:
     """The grid from the start of the first report to `ahead` days after the last.
 
@@ -81,14 +99,17 @@ def lay_out(
         rhythm: Without one, the first report and the future ones have the usual interval.
         due: The day numbers of the future reports, in place of the rhythm's: for all the streams,
             or for each.
+        clock: What a day is here. By default it is a day, unless the index has fractions.
     """
-    streams = as_streams(reports, model.observed, "reports")
-    drivers = as_streams(covariates, model.covariates, "covariates")
+    clock = clock or clock_of(reports)
+    streams = as_streams(reports, model.observed, "reports", clock)
+    drivers = as_streams(covariates, model.covariates, "covariates", clock)
     dated = {isinstance(each.index, pd.DatetimeIndex) for each in (streams | drivers).values()}
     if len(dated) > 1:
         raise InputError("Some series have dates and some day numbers. Index them all alike.")
 
-    days = {name: day_numbers(series.index) for name, series in streams.items()}
+    _check_calendar(model, clock, True in dated)
+    days = {name: clock.ticks(series.index) for name, series in streams.items()}
     usual = {name: usual_interval(each) for name, each in days.items()}
     rhythms = {
         name: for_stream(rhythm, name) or Rhythm(interval, every=interval)
@@ -100,17 +121,20 @@ def lay_out(
     )
     last = max(each[-1] for each in days.values())
     if last + ahead - first > MAX_DAYS:
+        mend = " For yearly dates, give calibrate `unit='YS'`." * (min(usual.values()) > 364)
         raise InputError(
-            f"The series spans {last + ahead - first:,} days and the limit is {MAX_DAYS:,}. "
-            "Check its dates, or select a shorter period."
+            f"The series spans {last + ahead - first:,} {'days' if clock == DAYS else 'ticks'} and "
+            f"the limit is {MAX_DAYS:,}. Check its dates, or select a shorter period.{mend}"
         )
     span = np.arange(first, last + ahead + 1)
-    index = as_index(span, like=next(iter(streams.values())).index)
+    index = clock.index(span, like=next(iter(streams.values())).index)
 
     values = np.full((len(span), len(streams)), np.nan)
     closes, spans = np.zeros(values.shape, bool), np.zeros(values.shape, int)
     inputs = dict.fromkeys(model.covariates, np.zeros(len(span)))
-    inputs |= {name: _daily(name, series, span, index) for name, series in drivers.items()}
+    inputs |= {name: _daily(name, series, clock, index) for name, series in drivers.items()}
+    if model.follows_dates:
+        inputs["day_of_year"] = index.dayofyear + (index - index.normalize()) / pd.Timedelta(days=1)
     for k, (name, stream) in enumerate(model.observed.items()):
         series, own = streams[name], rhythms[name]
         if stream.whole and (series < 0).any():
@@ -152,7 +176,25 @@ def lay_out(
                 factors = refined_factors(factors, usual_values, spans[:, k])
             inputs[weekday_of(name)] = factors
     table = np.array([inputs[name] for name in model.inputs], float).reshape(-1, len(span))
-    return Grid(index, values, closes, np.ascontiguousarray(table.T), spans)
+    start = 0 if True in dated else index[0].item()
+    return Grid(index, values, closes, np.ascontiguousarray(table.T), spans, clock, start)
+
+
+def _check_calendar(model: Model, clock: Clock, is_dated: bool) -> None:
+    """Refuses the parts of a model that would lose their meaning on this clock."""
+    if model.follows_dates and not (is_dated and clock.is_daily_or_finer):
+        raise InputError(
+            "day_of_year needs dates, counted in days or a shorter unit. Index the reports by "
+            "date, or write the season in terms of t."
+        )
+    for name, stream in model.observed.items():
+        if stream.weekday and clock != DAYS:
+            raise InputError(f"{name!r} has weekday=True, which needs time in whole days.")
+        if stream.delay and clock.interval != 1:
+            raise InputError(
+                f"{name!r} has a delay, which needs time in whole numbers. Move that stream's "
+                "index back by the delay instead."
+            )
 
 
 def for_stream(setting: Any, name: str) -> Any:
@@ -160,7 +202,7 @@ def for_stream(setting: Any, name: str) -> Any:
     return setting.get(name) if isinstance(setting, Mapping) else setting
 
 
-def as_streams(data: Any, names: Any, what: str) -> Streams:
+def as_streams(data: Any, names: Any, what: str, clock: Clock = DAYS) -> Streams:
     """A checked, sorted series of floats for each name. Those that begin with _ may be absent."""
     names, needed = list(names), [name for name in names if not name.startswith("_")]
     if data is None:
@@ -179,11 +221,11 @@ def as_streams(data: Any, names: Any, what: str) -> Streams:
             raise InputError(
                 f"The model needs {what} named {name!r}. Pass {what}={{{name!r}: ...}}."
             )
-    return {name: as_series(data[name], name) for name in names if name in data}
+    return {name: as_series(data[name], name, clock) for name in names if name in data}
 
 
-def as_series(data: Any, name: str) -> pd.Series:
-    """A sorted series of floats, indexed by distinct whole days."""
+def as_series(data: Any, name: str, clock: Clock = DAYS) -> pd.Series:
+    """A sorted series of floats, indexed by distinct whole days, or other ticks of the clock."""
     try:
         series = pd.Series(data)
         values = series.to_numpy(dtype=float, na_value=np.nan)
@@ -192,21 +234,20 @@ def as_series(data: Any, name: str) -> pd.Series:
     index = series.index
     if series.empty:
         raise InputError(f"{name} is empty. Give at least one day, NaN if its value is missing.")
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end")
-    if index.inferred_type in ("datetime64", "datetime", "date") and not index.hasnans:
-        index = pd.DatetimeIndex(index).tz_localize(None)
-        index = as_index(day_numbers(index), like=index)
-    elif pd.api.types.is_numeric_dtype(index) and (np.asarray(index, float) % 1 == 0).all():
-        index = pd.Index(index.to_numpy(np.int64), name="day")
-    else:
+    if (dates := as_dates(index, clock.unit)) is not None:
+        index = dates
+    elif not pd.api.types.is_numeric_dtype(index) or (
+        clock == DAYS and (index.to_numpy(float, na_value=np.nan) % 1 != 0).any()
+    ):
         raise InputError(
             f"{name} must be indexed by dates or whole day numbers, with none missing. "
             "Convert text with pandas.to_datetime."
         )
+    given, index = index, clock.index(clock.ticks(index, name), like=index)
     if index.has_duplicates:
         repeated = label(index[index.duplicated()][0])
-        raise InputError(f"{name} has several values for {repeated}. Keep one for each day.")
+        mend = ", or give calibrate a shorter unit of time, such as 'h'" * given.is_unique
+        raise InputError(f"{name} has several values for {repeated}. Keep one for each day{mend}.")
     if np.isinf(values).any():
         raise InputError(f"{name} is infinite on {label(index[np.isinf(values)][0])}. Use NaN.")
     checked = pd.Series(values, index, name=name)
@@ -216,31 +257,8 @@ def as_series(data: Any, name: str) -> pd.Series:
     return checked
 
 
-def day_numbers(index: pd.Index) -> np.ndarray:
-    """Whole days: since 1970 for dates, or the numbers themselves."""
-    values = index.to_numpy()
-    return (values.astype("datetime64[D]") if values.dtype.kind == "M" else values).astype(np.int64)
-
-
-def as_index(days: np.ndarray, like: pd.Index) -> pd.Index:
-    """Day numbers as an index of the same kind as another."""
-    if isinstance(like, pd.DatetimeIndex):
-        return pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"), name="date")
-    return pd.Index(days, name="day")
-
-
-def usual_interval(days: np.ndarray) -> int:
-    """The median number of days between reports."""
-    return int(np.median(np.diff(days))) if len(days) > 1 else 1
-
-
-def label(day: Any) -> str:
-    """A date or day number, for a message."""
-    return day.date().isoformat() if isinstance(day, pd.Timestamp) else f"day {day}"
-
-
-def _daily(name: str, series: pd.Series, span: np.ndarray, index: pd.Index) -> np.ndarray:
-    days = day_numbers(series.index)
+def _daily(name: str, series: pd.Series, clock: Clock, index: pd.Index) -> np.ndarray:
+    days, span = clock.ticks(series.index), clock.ticks(index)
     # Covariates whose names begin with _ hold their first and last values beyond their dates.
     wanted = np.clip(span, days[0], days[-1]) if name.startswith("_") else span
     rows = np.minimum(np.searchsorted(days, wanted), len(days) - 1)

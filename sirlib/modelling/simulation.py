@@ -86,8 +86,8 @@ def check_individuals(start: Moment, certain: Moment) -> None:
     `start` has typical values of the parameters, and `certain` has NaN for those that may differ.
     """
     model = start.model
-    size = 1 if model.individuals is None else start(model.individuals)
-    for name in model.compartments:
+    for name in model.compartments if model.individuals is not None else ():
+        size = start.individuals(name)
         if size > 1 and start[name] > 1.5:
             raise InputError(
                 f"{name} starts at {start[name]:g}, but with individuals={size:g} compartments are "
@@ -132,8 +132,9 @@ def advance(
 
     state, paths = dict(zip(model.states, start, strict=True)), [start]
     for day in range(first_day + 1, len(grid.index)):
-        known = known_on(model, grid, parameters, day) | {"_ahead": max(day - origin, 0)}
-        state = one_day(model, grid, known, state, step)
+        known = known_on(model, grid, parameters, day)
+        known["_ahead"] = max(day - origin, 0) * grid.clock.interval
+        state = one_day(model, grid, known, day, state, step)
         paths.append(np.array(list(state.values())))
     return np.array(paths)
 
@@ -143,7 +144,7 @@ def at_days(
 ) -> Moment:
     """The model on some of the grid's rows, for states given as (day, state, path)."""
     inputs = dict(zip(model.inputs, grid.inputs[rows].T[..., None], strict=True))
-    known = {**parameters, **inputs, "t": np.arange(len(grid.index))[rows, None]}
+    known = {**parameters, **inputs, **grid.time(np.arange(len(grid.index))[rows, None])}
     return Moment(model, known, dict(zip(model.states, states.swapaxes(0, 1), strict=True)))
 
 

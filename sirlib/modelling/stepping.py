@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from sirlib.modelling.declaration import ends
 from sirlib.modelling.dynamics import Moment, Process
 from sirlib.modelling.grid import Grid
-from sirlib.modelling.model import Model, ends
+from sirlib.modelling.model import Model
 
 Array = np.ndarray
 State = dict[str, Any]
@@ -74,7 +75,7 @@ def euler_step(
         smoothly: Whole individuals have no slopes, so this puts Gaussian amounts in their place.
         linearly: Whole individuals move at the mean rate × dt, as a Kalman filter has them do.
     """
-    model, state, dt = now.model, dict(now.state or {}), 1 / now.model.steps_per_day
+    model, state, dt = now.model, dict(now.state or {}), now.dt
     drawn = {id(process): normals(process) for process in processes}
     flows = [process for process in processes if process.name in model.flows]
     whole = _whole_rates(now, flows, drawn, smoothly, linearly) if model.discrete else {}
@@ -91,8 +92,7 @@ def euler_step(
         rates[process.name] = rate
         _move(state, process, amount)
     if model.discrete and not smoothly:  # or rounding errors would add up
-        size = head_count(now)
-        state |= {name: _rounded(state[name], size) for name in model.compartments}
+        state |= {name: _rounded(state[name], size) for name, size in head_count(now).items()}
 
     corrections = _corrections_of_totals(now, rates) if limited else {}
     for process in processes:
@@ -103,10 +103,10 @@ def euler_step(
     return state
 
 
-def head_count(now: Moment) -> Any:
-    """The whole individuals in a compartment whose value is 1, or None if they are not whole."""
-    model = now.model
-    return np.maximum(np.rint(now(model.individuals or 1)), 1) if model.discrete else None
+def head_count(now: Moment) -> dict[str, Any]:
+    """For each compartment of whole individuals, how many it holds when its value is 1."""
+    names = now.model.compartments if now.model.discrete else ()
+    return {name: np.maximum(np.rint(now.individuals(name)), 1) for name in names}
 
 
 def _amount(process: Process, normal: Array | None, dt: float) -> Any:
@@ -133,17 +133,20 @@ def _whole_rates(
 
     The flows out of a compartment compete for each of its people, at constant hazards.
     """
-    dt, size, rates = 1 / now.model.steps_per_day, head_count(now), {}
+    dt, sizes, rates = now.dt, head_count(now), {}
     binomial = binomial_smoothly if smoothly else binomial_quantile
     for source in dict.fromkeys(ends(flow.name)[0] for flow in flows):
         exits = [flow for flow in flows if ends(flow.name)[0] == source]
-        expected = [np.maximum(flow.rate, 0) * dt * size for flow in exits]
-        people: Any = np.maximum(now[source] * size, 0) if source else _OUTSIDE
+        counts = [sizes[source or ends(flow.name)[1]] for flow in exits]
+        expected = [
+            np.maximum(flow.rate, 0) * dt * n for flow, n in zip(exits, counts, strict=True)
+        ]
+        people: Any = np.maximum(now[source] * sizes[source], 0) if source else _OUTSIDE
         people = people if smoothly else np.rint(people)
         total = sum(expected) + 1e-300
         hazard, undecided = total / np.maximum(people, 1e-6), 1.0
         leaves = np.minimum(hazard, 1) if linearly else -np.expm1(-hazard)
-        for flow, part in zip(exits, expected, strict=True):  # one binomial after another
+        for flow, part, size in zip(exits, expected, counts, strict=True):  # one after another
             chance = leaves * part / total
             moved = binomial(people, np.minimum(chance / undecided, 1), normals[id(flow)])
             people, undecided = people - moved, np.maximum(undecided - chance, 1e-300)
@@ -162,7 +165,7 @@ def _corrections_of_totals(now: Moment, rates: Mapping[str, Any]) -> dict[str, A
     if not any(np.any(rate != now[name]) for name, rate in inflows.items()):
         return {}
     actual = Moment(model, now.known, now.state)
-    actual.update({name: now[name] for name in now.keys() & {model.transmission}} | inflows)
+    actual.update({name: now[name] for name in now.keys() & {*model.transmissions}} | inflows)
     summed = (name for name, stream in model.observed.items() if stream.summed)
     return {name: actual.reported(name) - now.reported(name) for name in summed}
 
@@ -171,14 +174,14 @@ def one_day(
     model: Model,
     grid: Grid,
     known: Mapping[str, Any],
+    day: int,
     state: State,
     step: Callable[[Moment], State],
 ) -> State:
-    """The state on the day `known["t"]`, from that of the day before. `step` takes one step."""
-    day = known["t"]
+    """The state on a row of the grid, from that of the row before. `step` takes one step."""
     state = state | {name: 0 * state[name] for name in grid.totals_due(model, day - 1)}
     for k in range((day - 1) * model.steps_per_day, day * model.steps_per_day):
-        state = step(Moment(model, {**known, "t": k / model.steps_per_day}, state))
+        state = step(Moment(model, {**known, **grid.time(k / model.steps_per_day)}, state))
     return state
 
 
@@ -190,20 +193,21 @@ def drawn_start(start: Moment, normals: Iterator[Array]) -> State:
     return state
 
 
-def physical(model: Model, states: Array, size: Any = None) -> Array:
+def physical(model: Model, states: Array, sizes: Mapping[str, Any] | None = None) -> Array:
     """Gaussian draws (any, state, path) with no compartment overdrawn, and none of them lost.
 
-    With the `size` of `head_count`, compartments hold whole people. The difference is made up by
+    With the `sizes` of `head_count`, compartments hold whole people. The difference is made up by
     the largest compartment that flows connect them with.
     """
     limited = [model.holds_people or name in model.drained for name in model.compartments]
     floors = np.where(limited, 0, -np.inf)[:, None]
     given = states[:, : len(limited)]
-    if size is None and not (given < floors).any():
+    if not sizes and not (given < floors).any():
         return states
 
     states = states.copy()
     for rows in model.populations:
+        size = (sizes or {}).get(model.states[rows[0]])
         shares = np.stack([_rounded(np.maximum(given[:, k], floors[k]), size) for k in rows])
         surplus = shares.sum(axis=0) - _rounded(given[:, rows].sum(axis=1), size)
         largest = shares.argmax(axis=0)

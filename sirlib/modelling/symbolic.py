@@ -1,6 +1,6 @@
 """A model's formulas in SymPy, and from them the state-space form that the plain filter reads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -8,13 +8,37 @@ import numpy as np
 import sympy
 
 from sirlib.errors import InputError
-from sirlib.modelling.dynamics import Moment, Process
-from sirlib.modelling.model import Model
+from sirlib.modelling.declaration import Declaration
+from sirlib.modelling.dynamics import INTERVAL, START, Moment, Process
+from sirlib.modelling.functions import choose
+
+
+class Choose(sympy.Function):
+    """`functions.choose` in a formula. Its slope is that of the branch which is taken."""
+
+    _imp_ = staticmethod(choose)
+    is_extended_real = True
+
+    @classmethod
+    def eval(cls, x: Any, then: Any, otherwise: Any) -> Any:
+        if x.is_number and x.is_real:
+            return then if x > 0 else otherwise
+        return then if then == otherwise else None
+
+    def _eval_derivative(self, variable: sympy.Symbol) -> Any:
+        return Choose(self.args[0], *(branch.diff(variable) for branch in self.args[1:]))
+
+
+_EIGENVALUE = sympy.Dummy(positive=True)  # which no formula can give
 
 SYMPY = {
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
     "min": sympy.Min,
     "max": sympy.Max,
+    "__abs": lambda x: Choose(x, x, -x),
+    "__tanh": sympy.tanh,
+    "__choose": Choose,
+    "__spectral_radius": lambda matrix, factors: _EIGENVALUE,
 }
 
 
@@ -30,8 +54,20 @@ def tidy(formula: Any) -> sympy.Expr:
             "An expression in the model has no real value. Look for a division by zero, or the "
             "logarithm or root of a number that is not positive."
         )
+    if formula.has(_EIGENVALUE):
+        raise InputError(
+            "The filter cannot differentiate an eigenvalue, such as the Re of a model with groups. "
+            "Keep it out of flows, drifts and reports, or multiply it by min(_ahead, 1)."
+        )
     whole = [number for number in formula.atoms(sympy.Float) if float(number).is_integer()]
     return formula.xreplace({number: sympy.Integer(number) for number in whole})
+
+
+def gradient(formula: Any, names: Sequence[str]) -> dict[str, sympy.Expr]:
+    """A formula's slopes by these states, but for those that are 0."""
+    used = (formula := tidy(formula)).free_symbols
+    slopes = {name: formula.diff(symbol(name)) for name in names if symbol(name) in used}
+    return {name: slope for name, slope in slopes.items() if slope != 0}
 
 
 def live_states(now: Moment) -> set[str]:
@@ -43,10 +79,9 @@ def live_states(now: Moment) -> set[str]:
 
     for name in now.model.observed:
         live |= used_by(now.expected(name), *now.noise(name), now.trials(name))
-    for _ in states:
-        for process in processes:
-            if live & process.signs.keys():
-                live |= used_by(process.rate, process.variance)
+    needs = [(process.signs, used_by(process.rate, process.variance)) for process in processes]
+    while more := {name for signs, used in needs if live & signs.keys() for name in used} - live:
+        live |= more
     return live
 
 
@@ -62,12 +97,12 @@ class StateSpace:
             report depends on are left out, so that mere bookkeeping cannot change the likelihood.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Declaration) -> None:
         self.names = model.states
-        self._known = ("t", *model.parameters, *model.inputs)
+        self._known = ("t", START, INTERVAL, *model.parameters, *model.inputs)
         known = {name: symbol(name) for name in self._known}
         now = Moment(model, known, {name: symbol(name) for name in model.states}, SYMPY)
-        x, dt = np.array([symbol(name) for name in model.states]), 1 / model.steps_per_day
+        x, dt = np.array([symbol(name) for name in model.states]), now.dt
 
         mean, sources = Moment(model, known, None, SYMPY).start()
         self.start = self._function(list(mean.values()), self._covariance(sources))
@@ -94,7 +129,8 @@ class StateSpace:
         return total
 
     def _gradient(self, formula: Any) -> list[sympy.Expr]:
-        slopes = [tidy(formula).diff(symbol(name)) for name in self.names]
+        found = gradient(formula, self.names)
+        slopes = [found.get(name, sympy.S.Zero) for name in self.names]
         # At the corner of a min or max, take the slope of the flat side, as the kernel does.
         return [
             slope.replace(sympy.Heaviside, lambda x, _: sympy.Heaviside(x, 0)) for slope in slopes
@@ -119,11 +155,11 @@ class StateSpace:
         return function
 
 
-def state_space(model: Model) -> StateSpace:
+def state_space(model: Declaration) -> StateSpace:
     """The model's state-space form, derived once."""
     return _derived(model.to_json())
 
 
 @lru_cache(32)
 def _derived(declaration: str) -> StateSpace:
-    return StateSpace(Model.from_json(declaration))
+    return StateSpace(Declaration.from_json(declaration))

@@ -65,7 +65,7 @@ class ChangingGrowth(Component):
         rate, steps = model.transmission, model.steps_per_day
         steady = substitute(model.derived["growth"], {"Re": f"Re + {IMPORTED_RE}"})
         # The slope of log β, which the first days have no past to give, and that of log S.
-        slope = f"(log({rate}) - _recent) / 4 * min(t / 7, 1) - {rate} * I"
+        slope = f"(log({rate}) - _recent) / 4 * min(_elapsed / 7, 1) - {rate} * I"
         return model.extend(
             drifting=trailing("_recent", f"log({rate})", days=4),
             derived={

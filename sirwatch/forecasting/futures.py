@@ -99,7 +99,8 @@ class Expected(Future):
     def _infections(self, start: Moment, today: Any, growth: Any, rng: Any) -> Any:
         """Each path's curve of log infections, from their level and growth today."""
         course, stream = self.course, next(iter(start.model.observed.values()))
-        last_days = 7 * course.weeks + course.day - stream.delay - self.first_day - start["t"]
+        last_days = 7 * course.weeks + course.day - stream.delay - self.first_day
+        last_days = last_days - start["_elapsed"]
         # Other streams may have taken the fit beyond the main one's first weeks.
         first = min(int(np.searchsorted(last_days, 7)), len(last_days) - 1)
         kept = slice(first, np.searchsorted(last_days, self.days + 7) + 1)

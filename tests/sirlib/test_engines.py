@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sirlib import InputError, Observation, ekf, kernel, models
+from sirlib.modelling.declaration import SHORTEN
 from sirlib.modelling.grid import checked_values, lay_out
-from sirlib.modelling.model import SHORTEN
 
 TYPICAL = {
     **{"rho": 0.3, "q_xi": 0.03, "beta0": 0.15, "i0": 1e-3, "q_eps": 0.1, "population": 1e6},
