@@ -13,11 +13,11 @@ from .inference.comparison import compare as compare
 from .inference.fit import Fit as Fit
 from .inference.fit import calibrate as calibrate
 from .inference.forecasts import Future as Future
-from .inference.states import Forecast as Forecast
 from .inference.storage import load as load
 from .modelling.model import Drift as Drift
 from .modelling.model import Model as Model
 from .modelling.model import Observation as Observation
+from .modelling.paths import Forecast as Forecast
 from .modelling.simulation import simulate as simulate
 
 __version__: str

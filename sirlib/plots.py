@@ -14,10 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.dates import ConciseDateFormatter
+from scipy.special import ndtri
 
 from sirlib.errors import InputError, choices
+from sirlib.inference.diagnostics import autocorrelation
 from sirlib.inference.fit import Fit
-from sirlib.inference.states import Forecast
+from sirlib.modelling.paths import Forecast
 
 STYLE = Path(__file__).with_name("style.mplstyle")
 ESTIMATE: dict[str, Any] = {"color": "#0072B2", "linestyle": "-"}
@@ -141,6 +143,42 @@ def posterior(
         ax.margins(x=0.05)
         if row == column:
             ax.set_yticks([])
+    return axes
+
+
+def residuals(fit: Fit, stream: str | None = None, *, axes: np.ndarray | None = None) -> np.ndarray:
+    """`Fit.innovations` over time, their autocorrelation, and their quantiles against the normal's.
+
+    There is a row of three axes for each stream, or for the one that is named. If the model is
+    right, 95% of the errors and of their autocorrelations lie in the grey bands.
+    """
+    table = fit.innovations()
+    if stream not in (None, *table):
+        raise InputError(f"The fit has no stream {stream!r}. {choices(str(stream), table)}")
+    errors = {name: table[name].dropna() for name in ([stream] if stream else table)}
+    if not (errors := {name: scores for name, scores in errors.items() if len(scores) > 1}):
+        raise InputError("A plot of residuals needs a stream with two reports or more.")
+    if axes is None:
+        size = 7, 0.4 + 1.9 * len(errors)
+        axes = _subplots(
+            len(errors), 3, figsize=size, width_ratios=[2, 1, 1], layout="constrained"
+        )[1]
+    dots: dict[str, Any] = {"color": ESTIMATE["color"], "markersize": 3, "markeredgewidth": 0}
+    for (name, scores), row in zip(errors.items(), np.reshape(axes, (-1, 3)), strict=True):
+        (in_time, by_lag, by_rank), count = row, len(scores)
+        for ax, reach in (in_time, 1.96), (by_lag, 1.96 / count**0.5):
+            ax.axhspan(-reach, reach, color="0.9", linewidth=0, zorder=0)
+            ax.axhline(0, color="0.4", linewidth=0.6)
+        in_time.plot(scores.index, scores, "o", **dots)
+        _finish(in_time, f"Error of {name} (sd)", scores.index, None)
+        lags = min(21, count - 1)
+        by_lag.bar(
+            range(1, lags + 1), autocorrelation(scores.to_numpy(), lags), color=dots["color"]
+        )
+        by_lag.set(xlabel="Lag (reports)", ylabel="Autocorrelation")
+        by_rank.axline((0, 0), slope=1, color="0.4", linewidth=0.6)
+        by_rank.plot(ndtri((np.arange(count) + 0.5) / count), np.sort(scores), "o", **dots)
+        by_rank.set(xlabel="Normal quantile", ylabel="Quantile of errors")
     return axes
 
 

@@ -27,7 +27,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 "their evidence cannot be compared. Fit both to the same reports, in the same "
                 "units."
             )
-    rows = {name: (fit.log_evidence, fit.log_evidence_error) for name, fit in fits.items()}
+    rows = {name: (_evidence_of_reports(fit), fit.log_evidence_error) for name, fit in fits.items()}
     table = pd.DataFrame(rows, ["log_evidence", "error"]).T.rename_axis("model")
     table = table.sort_values("log_evidence", ascending=False)
     table["log_bayes_factor"] = table["log_evidence"] - table["log_evidence"].iloc[0]
@@ -35,6 +35,12 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     table["log_bayes_factor_error"] = errors.where(table.index != table.index[0], 0)
     odds = np.exp(table["log_bayes_factor"])
     return table.assign(probability=odds / odds.sum())
+
+
+def _evidence_of_reports(fit: Fit) -> float:
+    """A lognormal stream is scored by the density of its logarithms, so it needs the Jacobian."""
+    logged = (name for name, stream in fit.model.observed.items() if stream.log)
+    return fit.log_evidence - sum(np.log(fit.reports[name]).sum() for name in logged)
 
 
 def _difference(one: Fit, other: Fit) -> str:

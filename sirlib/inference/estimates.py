@@ -14,9 +14,8 @@ import pandas as pd
 from sirlib import ekf
 from sirlib.errors import InputError, check_count
 from sirlib.filters import Filter, name_of
-from sirlib.inference import forecasts, states
+from sirlib.inference import counterfactuals, forecasts, states
 from sirlib.inference.forecasts import Future
-from sirlib.inference.states import QUANTILES, Forecast
 from sirlib.modelling.clock import DAYS, Clock, label
 from sirlib.modelling.grid import (
     MAX_DAYS,
@@ -29,13 +28,15 @@ from sirlib.modelling.grid import (
     lay_out,
 )
 from sirlib.modelling.model import Model
+from sirlib.modelling.paths import QUANTILES, Forecast, covered
 from sirlib.modelling.rhythm import Rhythm
+from sirlib.modelling.simulation import at_days, spread
 from sirlib.tmcmc.precision import standard_errors
 
 At = str | Mapping[str, float]
 
 _SETS = 128  # posterior draws that states and forecasts average over
-_MOST_SET_DAYS = 300_000
+_MOST_SET_DAYS, _MOST_COVARIANCES = 300_000, 2**18  # over all the sets; the second on one day
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,7 +76,7 @@ class Estimates:
         for k, (name, series) in enumerate(self.reports.items()):
             table = pd.DataFrame({"variable": name, "observed": series}).reset_index()
             days = self.grid.spans[self._rows(name), k]
-            parts.append(table.assign(**states.covered(series.index, days, self.clock)))
+            parts.append(table.assign(**covered(series.index, days, self.clock)))
         return pd.concat(parts, ignore_index=True)
 
     def summary(self) -> pd.DataFrame:
@@ -134,7 +135,39 @@ class Estimates:
     ) -> dict[str, pd.DataFrame]:
         """Sampled trajectories given all the reports: for each variable, a column for each path."""
         check_count("count", count)
-        return states.sample_paths(self.filter, self.model, self.grid, self._sets(at), count, seed)
+        model, grid = self.model, self.grid
+        parameters, drawn = states.sample_paths(
+            self.filter, model, grid, self._sets(at), count, seed
+        )
+        moment = at_days(model, grid, parameters, drawn, slice(None))
+        return {
+            name: pd.DataFrame(spread(moment[name], drawn), grid.index, copy=True)
+            for name in model.variables
+        }
+
+    def counterfactual(
+        self,
+        *,
+        hold: Mapping[str, Any] | None = None,
+        scenario: Mapping[Any, float] | None = None,
+        paths: int = 1000,
+        at: At = "posterior",
+        seed: int = 0,
+    ) -> Forecast:
+        """The fitted days as they would have gone. With no change, they are as they did go.
+
+        Each path keeps its own parameters and random shocks. So with the same `paths` and `seed`,
+        two counterfactuals can be subtracted path by path.
+
+        Args:
+            hold: For a quantity such as "beta", the date after which it keeps that day's value.
+            scenario: By date, a factor on the transmission rate, which holds until the next date.
+        """
+        check_count("paths", paths)
+        model, grid = self.model, self.grid
+        changes = counterfactuals.Changes(model, grid, hold or {}, scenario or {})
+        drawn = states.sample_paths(self.filter, model, grid, self._sets(at), paths, seed)
+        return counterfactuals.counterfactual(model, grid, *drawn, changes, seed)
 
     def forecast(
         self,
@@ -245,7 +278,9 @@ class Estimates:
             return pd.DataFrame([self.model.values({**self.fixed, **self.map, **changes})])
         if at != "posterior":
             raise InputError(f"`at` is 'posterior', 'map' or a mapping of values, not {at!r}.")
-        count = min(_SETS, len(self.samples), max(_MOST_SET_DAYS // len(self.grid.index), 32))
+        size = len(self.model.states)
+        most = min(_MOST_SET_DAYS // len(self.grid.index), _MOST_COVARIANCES // max(size, 1) ** 2)
+        count = min(_SETS, len(self.samples), max(most, 32))
         # Evenly spaced along the first parameter, which is steadier than a random choice.
         order = np.argsort(self.samples.iloc[:, 0].to_numpy(), kind="stable")
         chosen = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,17 +17,29 @@ from sirlib.filters import Filter, PointFilter, as_filter
 from sirlib.inference.checks import check_inputs, priors_and_values
 from sirlib.inference.diagnostics import diagnose, repeated_scores
 from sirlib.inference.estimates import Estimates
+from sirlib.inference.predictions import as_tree
 from sirlib.inference.progress import stage_progress
 from sirlib.inference.saving import save
 from sirlib.inference.updating import carry_over, refinement, same_support
 from sirlib.modelling.clock import DAYS, clock_of
-from sirlib.modelling.declaration import SHORTEN
+from sirlib.modelling.declaration import SHORTEN, Default
 from sirlib.modelling.grid import Rhythms, as_streams, lay_out
 from sirlib.modelling.model import Model
 from sirlib.modelling.priors import IndependentPrior, describe
 from sirlib.tmcmc.evidence import Evidence
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class _DefaultCount(Default, int):
+    pass
+
+
 _MIN_SAMPLES, _MAX_SAMPLES = 100, 5_000_000
+_USUAL_SAMPLES = _DefaultCount(tmcmc.DEFAULT_PARTICLES)
+# The filter's time grows with the cube of the states, so a model with more gets fewer samples.
+_MANY_STATES, _FEWER_SAMPLES = 32, 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -103,6 +115,16 @@ class Fit(Estimates):
         others = [doubt for doubt in self.warnings if doubt not in before]
         return replace(fit, warnings=(*others, *doubts), notes=(*self.notes, *fit.notes))
 
+    def to_arviz(self, *, draws: int | None = None, seed: int = 0) -> "xr.DataTree":
+        """The fit for ArviZ, with `posterior_predictive` and `log_likelihood` for each report.
+
+        Both are one step ahead: they use the draw's parameters and only the earlier reports.
+
+        Args:
+            draws: How many of the samples to take, if not all. Each costs a run of the filter.
+        """
+        return as_tree(self, draws, seed)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Writes a netCDF file in ArviZ's layout, atomically. `sirlib.load` reads it."""
         save(self, path)
@@ -115,7 +137,7 @@ def calibrate(
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     covariates: Any = None,
-    samples: int = tmcmc.DEFAULT_PARTICLES,
+    samples: int = _USUAL_SAMPLES,
     seed: int = 0,
     progress: bool = True,
     warn: bool = True,
@@ -133,6 +155,7 @@ def calibrate(
         priors: By parameter: text such as "uniform(0, 1)", or a frozen SciPy distribution.
         fixed: Values by parameter. Those in neither mapping take the model's defaults.
         covariates: A daily series for each of the model's covariates.
+        samples: How many to draw. Left out, it is 1,000 for a model with over 32 states.
         progress: Show a bar in a notebook or terminal. Logs never get one.
         warn: Issue the fit's `warnings` as FitWarning too.
         start: An earlier fit to similar reports, whose samples are reweighted and moved only if
@@ -153,6 +176,8 @@ def calibrate(
         raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
     if not isinstance(start, Fit | None):
         raise InputError(f"start must be an earlier sirlib.Fit, not {type(start).__name__}.")
+    if isinstance(samples, Default):
+        samples = _FEWER_SAMPLES if len(model.states) > _MANY_STATES else int(samples)
     filter = as_filter(filter)
     model = replace(model, nonnegative=True) if model.nonnegative == SHORTEN else model
     priors, fixed = priors_and_values(model, priors or {}, fixed or {})

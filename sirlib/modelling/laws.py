@@ -170,5 +170,16 @@ def law_of(
     return law(h, q_eps, sd, trials, spread, stream.outliers)
 
 
+def law_with(stream: Observation, mean: Array, variance: Array, trials: Any) -> Gaussian:
+    """The stream's law with the mean and the variance by which a filter predicted a report."""
+    if stream.trials is not None:
+        chance = mean / np.maximum(trials, 1)
+        excess = (variance - mean * (1 - chance)) / np.maximum(trials * (trials - 1), 1)
+        excess = np.minimum(excess, (variance - LEAST_VARIANCE) / np.maximum(trials, 1) ** 2)
+        return law_of(stream, chance, 0, np.sqrt(np.maximum(excess, 0)), trials)
+    excess = variance - np.maximum(mean, LEAST_VARIANCE) * stream.counts
+    return law_of(stream, mean, 0, np.sqrt(np.maximum(excess, 0)), 1)
+
+
 def _mixed(usual: Array, wild: Array, outliers: float) -> Array:
     return np.logaddexp(np.log1p(-outliers) + usual, np.log(outliers) + wild)

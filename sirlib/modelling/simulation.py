@@ -2,16 +2,20 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sirlib.errors import InputError, choices
+from sirlib.errors import InputError, check_count, choices
+from sirlib.modelling.clock import clock_of
 from sirlib.modelling.dynamics import Moment, Process
-from sirlib.modelling.grid import Grid, known_on, lay_out
+from sirlib.modelling.grid import Grid, as_series, known_on, lay_out
 from sirlib.modelling.laws import Gaussian, law_of
 from sirlib.modelling.model import Model
+from sirlib.modelling.paths import Forecast
+from sirlib.modelling.priors import IndependentPrior
 from sirlib.modelling.stepping import (
     Dynamics,
     State,
@@ -25,59 +29,130 @@ from sirlib.modelling.stepping import (
 
 def simulate(
     model: Model,
-    parameters: Mapping[str, float],
-    days: int,
+    parameters: Mapping[str, Any] | pd.DataFrame,
+    days: Any,
     *,
     seed: int = 0,
     every: int = 1,
     covariates: Any = None,
     random_start: bool = False,
     shocks: Mapping[str, np.ndarray] | None = None,
-) -> pd.DataFrame:
-    """One epidemic, with a row for each day from 0 and a column for each variable and stream.
+    paths: int | None = None,
+    unit: str = "D",
+) -> Any:
+    """One epidemic, with a row for each day and a column for each variable and stream.
 
     Args:
         parameters: Values for those that the model has no default value for, or others to change.
+            With a frame, such as `fit.samples`, each path takes one of its rows.
+        days: How many, from day 0. Or the dates or times themselves, with a `unit` for dates.
         every: Days between reports. Streams are NaN on other days, so fit `frame[stream].dropna()`.
         random_start: Draw the first day from the model's starting uncertainty, not at its mean.
         shocks: Standard normal noise to use, one for each Euler step, by drifting parameter.
+        paths: Give so many epidemics, as a `Forecast`. Each draws any parameter that has no value
+            from its prior. With a frame of parameters, the default is one for each row.
     """
-    if every < 1:
-        raise InputError(f"every is the days between reports, so 1 or more, not {every}.")
-    values, rng = model.values(parameters), np.random.default_rng(seed)
-    due = {
-        name: np.arange(stream.delay + every * stream.summed, days, every)
-        for name, stream in model.observed.items()
-    }
-    if min(map(len, due.values())) < 2:
-        raise InputError(f"{days} days hold under two reports made every {every}. Simulate more.")
+    rng = np.random.default_rng(seed)
+    if paths is None and isinstance(parameters, pd.DataFrame):
+        paths = len(parameters)
+    values = (
+        model.values(dict(parameters)) if paths is None else _drawn(model, parameters, paths, rng)
+    )
+    grid = _blank_grid(model, days, every, covariates, unit)
     for name, given in (shocks or {}).items():
         if name not in model.drifting:
             raise InputError(f"{name!r} does not drift. {choices(name, model.drifting)}")
-        if len(given) < (needed := (days - 1) * model.steps_per_day):
+        if len(given) < (needed := (len(grid.index) - 1) * model.steps_per_day):
             raise InputError(f"{name} needs {needed} shocks, one for each step, not {len(given)}.")
-    blanks = {name: pd.Series(np.nan, index) for name, index in due.items()}
-    grid = lay_out(
-        model, blanks, covariates, ahead=days - 1 - max(rows[-1] for rows in due.values())
-    )
 
     start = Moment(model, known_on(model, grid, values, 0))
     check_individuals(start, start)
     state = start.start()[0]
     if random_start:
-        state = drawn_start(start, iter(rng.standard_normal, None))
-    states = np.array([[state[name]] for name in model.states], float)
+        state = drawn_start(start, (rng.standard_normal(paths) for _ in count()))
+    states = np.empty((len(model.states), paths or 1))
+    for row, name in zip(states, model.states, strict=True):
+        row[:] = state[name]
     if random_start or model.holds_people:
         states = physical(model, states[None], head_count(start))[0]
     states = advance(model, grid, values, states, 0, rng, shocks)
     moment = at_days(model, grid, values, states, slice(None))
-    frame = pd.DataFrame(
-        {name: spread(moment[name], states)[:, 0] for name in model.variables}, grid.index
-    )
+    reports = {name: law_at(moment, name, states).draw(rng) for name in model.observed}
+    result = as_forecast(moment, grid, states, reports, origin=-1)
+    if paths is None:
+        return pd.DataFrame({name: frame[0] for name, frame in result.paths.items()}, grid.index)
+    return result
+
+
+def _drawn(model: Model, given: Any, paths: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Each parameter's value on each path."""
+    check_count("paths", paths)
+    if isinstance(given, pd.DataFrame):
+        check_count("The number of rows of parameters", len(given))
+        rows = np.resize(rng.permutation(len(given)), paths)  # none twice before all are used
+        given = given.iloc[np.sort(rows)]
+    priors = {
+        name: prior
+        for name, prior in model.parameters.items()
+        if isinstance(prior, str) and name not in given
+    }
+    drawn = dict(zip(priors, IndependentPrior(priors).sample(paths, rng).T, strict=True))
+    try:
+        values = model.values(dict(given) | drawn).items()
+        return {name: np.broadcast_to(np.asarray(value, float), paths) for name, value in values}
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Each parameter needs one number, or one for each of the {paths} paths. To draw from "
+            "another prior, change it with model.extend(parameters=...)."
+        ) from None
+
+
+def _blank_grid(model: Model, days: Any, every: int, covariates: Any, unit: str) -> Grid:
+    """The grid of a simulation, on which every report is due and missing."""
+    if every < 1:
+        raise InputError(f"every is the days between reports, so 1 or more, not {every}.")
+    times = pd.Series(np.nan, np.arange(days) if np.ndim(days) == 0 else days)
+    clock = clock_of(times, unit)
+    times = as_series(times, "`days`", clock)
+    ticks = clock.ticks(times.index)
+    blanks = {
+        name: times[ticks >= ticks[0] + stream.delay].iloc[every * stream.summed :: every]
+        for name, stream in model.observed.items()
+    }
+    if min(map(len, blanks.values())) < 2:
+        raise InputError(
+            f"{len(times)} days hold under two reports made every {every}. Simulate more."
+        )
+    ahead = ticks[-1] - max(clock.ticks(each.index)[-1] for each in blanks.values())
+    return lay_out(model, blanks, covariates, ahead, due=np.empty(0, int), clock=clock)
+
+
+def as_forecast(
+    moment: Moment, grid: Grid, states: np.ndarray, reports: Mapping[str, np.ndarray], origin: int
+) -> Forecast:
+    """What comes after the row `origin`, from the model and its reports on the grid's last rows."""
+    model, end = moment.model, len(grid.index)
+    rows = np.arange(end - len(states), end)
+    shown, spans, expected = rows >= origin, {}, {}
+    paths = {
+        name: pd.DataFrame(spread(moment[name], states)[shown], grid.index[rows[shown]])
+        for name in model.variables
+    }
     for k, (name, stream) in enumerate(model.observed.items()):
-        reports = pd.Series(law_at(moment, name, states).draw(rng)[:, 0], grid.index + stream.delay)
-        frame[name] = reports[grid.closes[:, k]].reindex(due[name])
-    return frame
+        dated = rows + stream.delay
+        due = (grid.spans[rows, k] > 0) & (dated > origin) & (dated < end)
+        spans[name] = grid.spans[rows[due], k]
+        paths[name] = pd.DataFrame(reports[name][due], grid.index[dated[due]])
+        means, known = spread(moment.expected(name), states), due | (dated <= origin)
+        means = np.exp(means[known]) if stream.log else means[known]
+        expected[name] = pd.DataFrame(means, grid.index[dated[known]])
+    day = grid.clock.index(grid.clock.ticks(grid.index[:1]) + origin, grid.index)[0]
+    parameters = pd.DataFrame(
+        {name: moment.known[name] for name in model.parameters}, range(states.shape[2])
+    )
+    return Forecast(day, paths, spans, expected, grid.clock, parameters)
 
 
 def check_individuals(start: Moment, certain: Moment) -> None:
@@ -87,16 +162,16 @@ def check_individuals(start: Moment, certain: Moment) -> None:
     """
     model = start.model
     for name in model.compartments if model.individuals is not None else ():
-        size = start.individuals(name)
-        if size > 1 and start[name] > 1.5:
+        size, value = np.median(start.individuals(name)), np.median(start[name])
+        if size > 1 and value > 1.5:
             raise InputError(
-                f"{name} starts at {start[name]:g}, but with individuals={size:g} compartments are "
+                f"{name} starts at {value:g}, but with individuals={size:g} compartments are "
                 "shares of that many people, so their chance variation would be far too small. If "
                 "the compartments are numbers of people, give individuals=1."
             )
-        if model.discrete and 1e-9 < certain[name] * size <= 0.5 and not model.start_sd:
+        if model.discrete and 1e-9 < np.max(certain[name]) * size <= 0.5 and not model.start_sd:
             raise InputError(
-                f"{name} starts with {start[name] * size:.2g} individuals, which discrete=True "
+                f"{name} starts with {value * size:.2g} individuals, which discrete=True "
                 f"rounds to none. Start it at 0, or at {1 / size:.3g} or more."
             )
 

@@ -62,6 +62,18 @@ class AveragedFit(Fit):
             [part.fit.paths(own, at=at, seed=seed + k) for k, (part, own) in shared]
         )
 
+    def counterfactual(
+        self, *, paths: int = 1000, at: Any = "posterior", seed: int = 0, **changes: Any
+    ) -> Forecast:
+        """As `Fit.counterfactual`."""
+        shared = enumerate(self._shared_out(paths, at))
+        return _mixed_forecast(
+            [
+                part.fit.counterfactual(paths=own, at=at, seed=seed + k, **changes)
+                for k, (part, own) in shared
+            ]
+        )
+
     def re_today(self, stream: str, reading: int) -> list[float] | None:
         """The last day's Re (5%, median, 95%) under one of a stream's readings, if there is one."""
         wanted = self.records[stream].readings[reading]
@@ -88,11 +100,7 @@ class AveragedFit(Fit):
             found.append(
                 part.fit.forecast(days, paths=own, seed=seed + k, future=assumed, **options)
             )
-        return replace(
-            found[0],
-            paths=_mixed_paths([each.paths for each in found]),
-            expected=_mixed_paths([each.expected for each in found]),
-        )
+        return _mixed_forecast(found)
 
     @property
     def _is_explained(self) -> bool:
@@ -152,6 +160,15 @@ def _mixed_table(
     quantiles = np.array([np.interp(levels, *row) for row in rows])
     columns = {f"q{round(100 * at, 6):02g}": quantiles[:, k] for k, at in enumerate(levels)}
     return tables[0].iloc[:, : -len(_LEVELS)].assign(mean=mean, sd=sd, **columns)
+
+
+def _mixed_forecast(parts: Sequence[Forecast]) -> Forecast:
+    return replace(
+        parts[0],
+        paths=_mixed_paths([each.paths for each in parts]),
+        expected=_mixed_paths([each.expected for each in parts]),
+        parameters=_mixed_paths([{"": each.parameters.T} for each in parts])[""].T,
+    )
 
 
 def _mixed_paths(parts: Sequence[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:

@@ -123,7 +123,7 @@ def test_progress_bar_is_for_terminals_only(terminal, progress, shown, monkeypat
         ({"reports": [100, 200]}, "more than the population"),
         ({"reports": {"case": REPORTS}}, "Did you mean 'cases'"),
         ({"reports": pd.Series([0.1, 0.2], [3, 3])}, "several values for day 3"),
-        ({"reports": pd.Series([0.1, 0.2], [0, 0.5])}, "whole day numbers"),
+        ({"reports": pd.Series(0.1, [0, 0.5, 1.3])}, "not one of the regular times"),
         ({"reports": pd.Series([0.1], ["2020-01-01"])}, "to_datetime"),
         ({"reports": pd.Series([0.1, 0.2], [0, 10**6])}, "limit is"),
         ({"covariates": {"rain": REPORTS}}, "takes no covariates"),

@@ -255,7 +255,8 @@ def test_what_an_overdrawn_compartment_lacks_comes_from_its_own_population():
     model = outbreak(100, 1, compartments={"X": 1, "Y": 0}, flows={"X -> Y": "X"})
     draws = np.array([0.704, -0.02, 0.316, 0.9, 0.1, 0])[None, :, None]
     assert_allclose(physical(model, draws).ravel(), [0.684, 0, 0.316, 0.9, 0.1, 0])
-    assert_allclose(physical(model, draws, 100).ravel(), [0.68, 0, 0.32, 0.9, 0.1, 0])
+    sizes = dict.fromkeys(model.compartments, 100)
+    assert_allclose(physical(model, draws, sizes).ravel(), [0.68, 0, 0.32, 0.9, 0.1, 0])
 
 
 def test_compartments_in_people_are_refused_until_one_individual_counts_as_one():
