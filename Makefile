@@ -13,11 +13,11 @@ export PATH := $(BIN):$(PATH)
 
 # `make figures DVC_FLAGS=--force` reruns stages that are up to date too.
 figures: .venv/installed
-	@cd notebooks && "$(BIN)"/python -m paper.pipeline $(DVC_FLAGS) $(JOBS:%=--jobs %)
+	@cd notebooks && "$(BIN)"/python -m runner.pipeline $(DVC_FLAGS) $(JOBS:%=--jobs %)
 
 # `make studies STUDIES="smoother sampler" JOBS=2` runs only those, two at a time.
 studies: .venv/installed
-	@cd notebooks && "$(BIN)"/python -m paper.pipeline $(DVC_FLAGS) $(JOBS:%=--jobs %) --studies $(STUDIES)
+	@cd notebooks && "$(BIN)"/python -m runner.pipeline $(DVC_FLAGS) $(JOBS:%=--jobs %) --studies $(STUDIES)
 
 # `make hub-tables HUB=flusight CLONE=../FluSight-forecast-hub` rebuilds that hub's tables.
 hub-tables: .venv/installed

@@ -1,4 +1,5 @@
-# Settings of the reproduction. The notebooks read them from here.
+# Settings of the reproduction. papermill passes them to the notebooks. Each notebook's first cell
+# repeats its own for a run by hand, and a test keeps the two equal.
 
 # What every fit assumes. Changing these leaves the reports as they are. A number may be a fraction.
 model:
@@ -25,7 +26,7 @@ fitting:
 # The small sampler that 00_from_scratch writes: its particles, and the runs that measure its error.
 from_scratch:
   samples: 500
-  runs: 10
+  runs: 20
 
 # The truth behind all the synthetic epidemics. Another time step draws other random numbers.
 simulation:
@@ -96,3 +97,26 @@ beyond:
     beta_days: loguniform(3, 300)
     error_days: loguniform(1, 100)
     q_eps: loguniform(0.002, 0.2)
+
+# What Ontario's shutdown averted. The reports cannot tell us the first two, so they are assumed.
+shutdown:
+  reported_share: 0.25
+  delay: 10  # days from an infection to its place among the active cases
+  last_open_day: "2020-12-25"
+  last_counted_day: "2021-02-15"
+  other_days: ["2020-12-04", "2020-12-11", "2020-12-18"]  # on which β might be held instead
+  other_shares: [0.1, 0.5]
+  samples: 1000
+  paths: 500
+
+# A mass on a spring that is damaged. Time is in seconds.
+oscillator:
+  damping: 0.3
+  stiffness: 4.0
+  loss: 0.25  # the share of the stiffness that the damage takes
+  damage_time: 30
+  seconds: 60
+  interval: 0.1
+  sensor_sd: 0.1
+  steps_per_reading: 200
+  samples: 1000

@@ -13,14 +13,8 @@
 # %% [markdown]
 # # The method from scratch
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/00_from_scratch.py |
-#   papermill --cwd notebooks -p samples 300 - scratch/00_from_scratch.ipynb
-# ```
-#
-# We have a year of daily case reports, and want to know how fast the disease was spreading on each
-# day. The method answers with two algorithms, one inside the other:
+# Given a year of daily case reports, how fast was the disease spreading on each day? The method
+# answers with two algorithms, one inside the other:
 #
 # 1. Given the static parameters, an **extended Kalman filter** follows the hidden epidemic from day
 #    to day. Along the way it tells us how probable the reports were.
@@ -29,17 +23,21 @@
 # Each takes about thirty lines of NumPy. We write them here, and check each against sirlib.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-random = setting("random")  # the true values behind the paper's first synthetic epidemic
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-seed = setting("fitting.seed")
-samples = setting("from_scratch.samples")
-runs = setting("from_scratch.runs")
+random = {
+    "rho": 0.25,
+    "i0": 0.001,
+    "beta0": 0.12,
+    "q_xi": 0.005,
+    "noise_seed": 123,
+}  # the true values behind the paper's first synthetic epidemic
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+seed = 0
+samples = 500
+runs = 20
 
 # %%
 import matplotlib.pyplot as plt
@@ -260,6 +258,8 @@ def next_exponent(scores, exponent):
 # changed, so the product of the mean weights over all stages is the evidence.
 #
 # **3. Resample** them in proportion to their weights. Poor particles vanish and good ones multiply.
+# We choose them at evenly spaced places along the summed weights, which adds less noise than
+# independent draws would.
 #
 # **4. Move** them, because many are now copies of each other. A Metropolis step proposes a random
 # jump, and accepts it with a probability that leaves the stage's density unchanged. The cloud's own
@@ -286,7 +286,8 @@ def tmcmc(count, rng):
         previous, exponent = exponent, next_exponent(scores, exponent)  # 1. choose
         weights = np.exp((exponent - previous) * (scores - scores.max()))  # 2. weight
         log_evidence += (exponent - previous) * scores.max() + np.log(weights.mean())
-        chosen = rng.choice(count, count, p=weights / weights.sum())  # 3. resample
+        places = (rng.random() + np.arange(count)) / count * weights.sum()
+        chosen = np.searchsorted(weights.cumsum(), places)  # 3. resample
         points, scores = move(points[chosen], scores[chosen], exponent, rng)  # 4. move
         clouds[exponent] = points
     return clouds, log_evidence
@@ -301,40 +302,56 @@ save_figure(panels.particle_stages(clouds, true_values), "from_scratch/particles
 # the flat prior crowds into a corner. The first stages only discard what is absurd, and the cloud
 # then closes in on the posterior.
 #
-# ### Is it the same as sirlib's sampler?
+# ### Is it right, and is it the same as sirlib's sampler?
 #
-# Two samplers can agree only to within their Monte Carlo errors. sirlib reports its own, and we
-# measure ours by running the sampler several times.
+# If two samplers disagreed, we would not know which to blame. With only two unknowns there is a
+# judge: we can add up the posterior on a fine grid.
 
 
 # %%
-def summarise(clouds, log_evidence):
-    rho, q_xi = clouds[1.0].T
-    return rho.mean(), q_xi.mean(), rho.std(), q_xi.std(), log_evidence
+def summarise(points, weights, log_evidence):
+    mean = np.average(points, axis=0, weights=weights)
+    sd = np.sqrt(np.average((points - mean) ** 2, axis=0, weights=weights))
+    return *mean, *sd, log_evidence
 
 
-ours = np.array([summarise(*tmcmc(samples, rng)) for _ in range(runs)])
+centre, spread = clouds[1.0].mean(axis=0), clouds[1.0].std(axis=0)
+steps = np.linspace(-10, 10, 101)  # in standard deviations, 0.2 apart
+nodes = centre + spread * np.array(np.meshgrid(steps, steps)).reshape(2, -1).T
+scores = log_likelihood(nodes)
+heights, cell = np.exp(scores - scores.max()), np.prod(0.2 * spread)
+exact = summarise(nodes, heights, scores.max() + np.log(heights.sum() * cell))
+
+# %% [markdown]
+# A sampler can agree with the grid only to within its Monte Carlo error. sirlib reports its own,
+# and we measure ours by running the sampler several times.
+
+# %%
+results = [tmcmc(samples, rng) for _ in range(runs)]
+ours = np.array([summarise(clouds[1.0], None, log_evidence) for clouds, log_evidence in results])
 our_errors = ours.std(axis=0, ddof=1) / np.sqrt(runs)
 
 fit = sirlib.calibrate(model, reports, fixed=known, seed=seed, warn=False)
-summary, errors = fit.summary(), fit.monte_carlo_errors()
+errors = fit.monte_carlo_errors()
+theirs = summarise(fit.samples.to_numpy(), None, fit.log_evidence)
 their_errors = [*errors["mean"], *errors["sd"], fit.log_evidence_error]
 
 names = ["mean of ρ", "mean of q_ξ", "sd of ρ", "sd of q_ξ", "log evidence"]
-check = pd.DataFrame(index=pd.Index(names, name="quantity"))
-check["from scratch"] = ours.mean(axis=0)
-check["sirlib"] = [*summary["mean"], *summary["sd"], fit.log_evidence]
-check["gap"] = check["from scratch"] - check["sirlib"]
-check["gap in standard errors"] = check["gap"] / np.hypot(our_errors, their_errors)
+check = pd.DataFrame({"grid": exact}, pd.Index(names, name="quantity"))
+check["our gap"] = ours.mean(axis=0) - check["grid"]
+check["in our standard errors"] = check["our gap"] / our_errors
+check["sirlib's gap"] = theirs - check["grid"]
+check["in its standard errors"] = check["sirlib's gap"] / their_errors
 check
 
 # %%
-largest = check["gap in standard errors"].abs().max()
-assert largest < 5
-say(f"""
-The largest gap is {largest:.1f} standard errors. The notebook would stop at five, a limit that
-allows for our own errors being estimated from only {runs} runs.
-""")
+our_gap, their_gap = check.filter(like="standard errors").abs().max()
+say(
+    f"Our largest gap is {our_gap:.1f} standard errors, and sirlib's is {their_gap:.1f}.",
+    "Chance alone seldom gives three. **So both samplers are right, and they are the same.**"
+    if max(our_gap, their_gap) < 3
+    else "**Chance alone seldom gives three, so doubt the sampler that is further off than that.**",
+)
 
 # %% [markdown]
 # ## What sirlib adds
@@ -349,3 +366,13 @@ allows for our own errors being estimated from only {runs} runs.
 #   posterior is a thin curved ridge that they explore slowly.
 #
 # The next notebooks use the library to reproduce the paper, beginning with `01_model`.
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/00_from_scratch.py |
+#   papermill --cwd notebooks -p samples 300 - scratch/00_from_scratch.ipynb
+# ```

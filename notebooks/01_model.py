@@ -13,29 +13,50 @@
 # %% [markdown]
 # # The model and the synthetic epidemics
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/01_model.py |
-#   papermill --cwd notebooks -p steps_per_day 4 - scratch/01_model.ipynb
-# ```
-#
-# An SIR model with constant rates has one wave. Real epidemics have several, because contact
+# How can an SIR model have several waves? With constant rates it has only one, but real contact
 # changes with seasons, rules and chance. Robinson et al. let the infection rate $\beta$ wander, and
 # ask the data both where it went and how fast it wanders. This notebook states their model and
 # makes the three data sets that test it (Figures 1 to 3, Table 1).
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-random = setting("random")
-seasonal = setting("seasonal")
-lockdown = setting("lockdown")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
+random = {"rho": 0.25, "i0": 0.001, "beta0": 0.12, "q_xi": 0.005, "noise_seed": 123}
+seasonal = {
+    "beta": (
+        "level + (beta0 - level) * cos(2 * pi * t / 365)"
+        " - sqrt(amplitude**2 - (beta0 - level)**2) * sin(2 * pi * t / 365)"
+    ),
+    "rho": 0.25,
+    "i0": 0.001,
+    "beta0": 0.1551,
+    "level": 0.125,
+    "amplitude": 0.06,
+    "noise_seed": 101,
+}
+lockdown = {
+    "beta": (
+        "baseline - drop / (1 + exp(lockdown_day - t))"
+        " + drop / (1 + exp((reopening_day - t) / reopening_scale))"
+    ),
+    "rho": 0.25,
+    "i0": 0.001,
+    "baseline": 0.14,
+    "drop": 0.09,
+    "lockdown_day": 55,
+    "reopening_day": 155,
+    "reopening_scale": 20,
+    "noise_seed": 101,
+}
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
 
 # %%
 import numpy as np
@@ -94,13 +115,16 @@ model = sirlib.Model(
     parameters=assumed.parameters,
     steps_per_day=steps_per_day,
 )
+model
+
+# %%
 values = {name: random[name] for name in ("rho", "q_xi", "beta0", "i0")}
 epidemic = sirlib.simulate(model, values, days=60)
 epidemic.tail(3)
 
 # %% [markdown]
 # The same model comes ready-made as `sirlib.models.PAPER`. The other notebooks take it from
-# `assumptions.model`, which gives it the values in `params.yaml`.
+# `assumptions.model`, which gives it the values of their first cell.
 
 # %%
 assert np.allclose(epidemic, sirlib.simulate(assumed, values, days=60), rtol=1e-12, atol=0)
@@ -146,3 +170,13 @@ enter a report only as a product, and it is the depletion of susceptibles that t
 """,
     prose.mismatch(assumed, simulation),
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/01_model.py |
+#   papermill --cwd notebooks -p steps_per_day 4 - scratch/01_model.ipynb
+# ```

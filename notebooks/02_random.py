@@ -13,36 +13,33 @@
 # %% [markdown]
 # # Case 1: a randomly varying infection rate
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/02_random.py |
-#   papermill --cwd notebooks -p rho 0.5 - scratch/02_random.ipynb
-# ```
-#
 # Can the method recover what made the data? Here $\beta$ is a Wiener process as the model assumes,
 # $\beta_{k+1} = \beta_k + q_\xi \sqrt{\Delta t}\, \varepsilon_k$, so all four static parameters
 # have a true value (Figures 4 to 6, Table 2).
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-rho = setting("random.rho")
-i0 = setting("random.i0")
-beta0 = setting("random.beta0")
-q_xi = setting("random.q_xi")
-noise_seed = setting("random.noise_seed")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
-samples = setting("fitting.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
-forecast_days = setting("forecast.forecast_days")
-forecast_paths = setting("forecast.forecast_paths")
+rho = 0.25
+i0 = 0.001
+beta0 = 0.12
+q_xi = 0.005
+noise_seed = 123
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
+samples = 8000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
+forecast_days = 28
+forecast_paths = 500
 
 # %%
 import math
@@ -185,3 +182,13 @@ say(
     if comparable
     else "The paper's MAP belongs to other reports or other priors, so it is not scored here."
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/02_random.py |
+#   papermill --cwd notebooks -p rho 0.5 - scratch/02_random.ipynb
+# ```

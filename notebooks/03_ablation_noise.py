@@ -13,31 +13,28 @@
 # %% [markdown]
 # # Ablation: a noise strength tuned by hand
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/03_ablation_noise.py |
-#   papermill --cwd notebooks -y "q_xi_values: [0.002, 0.02]" - scratch/03_ablation_noise.ipynb
-# ```
-#
 # What is lost if $q_\xi$ is guessed and not estimated? Each day adds $q_\xi^2$ to the variance of
 # $\beta$, so $q_\xi$ sets how far a surprising report can move it. We refit case 1 with imposed
 # values, by default one too low and one too high (Figure 7).
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-q_xi_values = setting("ablation_noise.q_xi_values")
-samples = setting("ablation_noise.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
-random = setting("random")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
+q_xi_values = [0.001, 0.01]
+samples = 2000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
+random = {"rho": 0.25, "i0": 0.001, "beta0": 0.12, "q_xi": 0.005, "noise_seed": 123}
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
 
 # %%
 from paper import assumptions, displays, measures, panels, prose, results, synthetic
@@ -94,12 +91,11 @@ save_figure(figure, "fig07_ablation_noise")
 lines = []
 for value in q_xi_values:
     beta = measured[f"q_xi={value:g}"]["beta"]
-    sure = beta["coverage"] < prose.NEARLY_ALWAYS
+    level, behaviour = prose.level(value / random["q_xi"]), prose.confidence(beta["coverage"])
     lines.append(
-        f"- At {value:g}, which is {prose.level(value / random['q_xi'])}, the filter "
-        f"{'is too sure of itself' if sure else 'keeps up'}. Its band has an sd of {beta['sd']:.4f}"
-        f" and holds the true $\\beta$ on {beta['coverage']:.0%} of days. The RMS error is "
-        f"{beta['rmse']:.4f}."
+        f"- At {value:g}, which is {level}, the filter {behaviour}. Its band has an sd of "
+        f"{beta['sd']:.4f} and holds the true $\\beta$ on {beta['coverage']:.0%} of days. The RMS "
+        f"error is {beta['rmse']:.4f}."
     )
 stated, both, free = (measured[low + start] for start in ("", ",anchored", ",free"))
 severe = [fit["I"]["ratio"] <= 1 / prose.CLEARLY for fit in (stated, both, free)]
@@ -122,3 +118,13 @@ The paper also says that a low value makes a severe underestimate of $I$. Run as
     if any(severe)
     else "So the effect does not appear in any of these fits.",
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/03_ablation_noise.py |
+#   papermill --cwd notebooks -y "q_xi_values: [0.002, 0.02]" - scratch/03_ablation_noise.ipynb
+# ```

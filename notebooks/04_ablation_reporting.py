@@ -13,31 +13,28 @@
 # %% [markdown]
 # # Ablation: an assumed reporting ratio
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/04_ablation_reporting.py |
-#   papermill --cwd notebooks -y "rho_values: [0.5, 0.15]" - scratch/04_ablation_reporting.ipynb
-# ```
-#
 # What if $\rho$ is assumed, and wrongly? The reports fix $\rho I$, so $I$ is wrong by the inverse
 # factor. The question is what happens to $\beta$. The growth of the reports fixes $\beta S$, and a
 # wrong $I$ depletes $S$ at the wrong speed, so $\beta$ has to make up the difference (Figure 8).
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-rho_values = setting("ablation_reporting.rho_values")
-samples = setting("ablation_reporting.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
-random = setting("random")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
+rho_values = [1.0, 0.1]
+samples = 2000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
+random = {"rho": 0.25, "i0": 0.001, "beta0": 0.12, "q_xi": 0.005, "noise_seed": 123}
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
 
 # %%
 from paper import assumptions, displays, measures, panels, prose, results, synthetic
@@ -102,3 +99,13 @@ say(
     prose.mismatch(model, simulation),
     *paragraphs,
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/04_ablation_reporting.py |
+#   papermill --cwd notebooks -y "rho_values: [0.5, 0.15]" - scratch/04_ablation_reporting.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Ablation: wrong initial conditions
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/05_ablation_start.py |
-#   papermill --cwd notebooks -y "i0_values: [0.002]" - scratch/05_ablation_start.ipynb
-# ```
-#
 # Does the filter forget a wrong start? That depends on how sure of it the filter is. It begins from
 #
 # $$
@@ -30,21 +24,24 @@
 # almost none for one in $I_0$ (Figure 9).
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-i0_values = setting("ablation_start.i0_values")
-beta0_values = setting("ablation_start.beta0_values")
-samples = setting("ablation_start.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
-random = setting("random")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
+i0_values = [0.005, 0.0002]
+beta0_values = [0.24, 0.06]
+samples = 2000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
+random = {"rho": 0.25, "i0": 0.001, "beta0": 0.12, "q_xi": 0.005, "noise_seed": 123}
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
 
 # %%
 from paper import assumptions, displays, measures, panels, prose, results, synthetic
@@ -121,3 +118,13 @@ say(
     if all(forgotten)
     else "An error in $\\beta_0$ can take more than two weeks to correct.",
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/05_ablation_start.py |
+#   papermill --cwd notebooks -y "i0_values: [0.002]" - scratch/05_ablation_start.ipynb
+# ```

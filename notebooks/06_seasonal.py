@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Case 2: a seasonal infection rate
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/06_seasonal.py |
-#   papermill --cwd notebooks -p amplitude 0.05 - scratch/06_seasonal.ipynb
-# ```
-#
 # Can a random walk follow a $\beta$ that is not random at all? Here it is a smooth yearly cycle,
 #
 # $$ \beta(t) = \text{level} + \text{amplitude} \cdot \cos(2 \pi t / 365 + \varphi), $$
@@ -30,25 +24,31 @@
 # amplitude was chosen so that $q_\xi$ lands near the paper's, so that agreement is no evidence.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-beta = setting("seasonal.beta")
-rho = setting("seasonal.rho")
-i0 = setting("seasonal.i0")
-beta0 = setting("seasonal.beta0")
-level = setting("seasonal.level")
-amplitude = setting("seasonal.amplitude")
-noise_seed = setting("seasonal.noise_seed")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
-samples = setting("fitting.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
+beta = (
+    "level + (beta0 - level) * cos(2 * pi * t / 365)"
+    " - sqrt(amplitude**2 - (beta0 - level)**2) * sin(2 * pi * t / 365)"
+)
+rho = 0.25
+i0 = 0.001
+beta0 = 0.1551
+level = 0.125
+amplitude = 0.06
+noise_seed = 101
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
+samples = 8000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
 
 # %%
 from paper import assumptions, displays, measures, panels, prose, results, synthetic
@@ -123,3 +123,13 @@ From the first quarter to the last, the band of $\\beta$ changes in width by a f
     if widening >= prose.CLEARLY
     else "",
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/06_seasonal.py |
+#   papermill --cwd notebooks -p amplitude 0.05 - scratch/06_seasonal.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Case 3: an abrupt lockdown
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/07_lockdown.py |
-#   papermill --cwd notebooks -p drop 0.06 - scratch/07_lockdown.ipynb
-# ```
-#
 # Can one noise strength serve both a sudden change and months of calm? Here $\beta$ drops within
 # days and recovers slowly. With $\sigma$ the logistic function,
 #
@@ -34,27 +28,33 @@
 # drop was chosen so that $q_\xi$ lands near the paper's, so that agreement is no evidence.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-beta = setting("lockdown.beta")
-rho = setting("lockdown.rho")
-i0 = setting("lockdown.i0")
-baseline = setting("lockdown.baseline")
-drop = setting("lockdown.drop")
-lockdown_day = setting("lockdown.lockdown_day")
-reopening_day = setting("lockdown.reopening_day")
-reopening_scale = setting("lockdown.reopening_scale")
-noise_seed = setting("lockdown.noise_seed")
-simulation = setting("simulation")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
-samples = setting("fitting.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
+beta = (
+    "baseline - drop / (1 + exp(lockdown_day - t))"
+    " + drop / (1 + exp((reopening_day - t) / reopening_scale))"
+)
+rho = 0.25
+i0 = 0.001
+baseline = 0.14
+drop = 0.09
+lockdown_day = 55
+reopening_day = 155
+reopening_scale = 20
+noise_seed = 101
+simulation = {"gamma": "1/14", "q_eps": 0.05, "steps_per_day": 10}  # the truth
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
+samples = 8000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
 
 # %%
 from paper import assumptions, displays, measures, panels, prose, results, synthetic
@@ -135,3 +135,13 @@ say(
     if -2 <= error.idxmax() - lockdown_day <= 14
     else "So the lag behind the lockdown is not the filter's largest error.",
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/07_lockdown.py |
+#   papermill --cwd notebooks -p drop 0.06 - scratch/07_lockdown.ipynb
+# ```

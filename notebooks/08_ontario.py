@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Ontario, April 2020 to March 2021
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/08_ontario.py |
-#   papermill --cwd notebooks -p gamma 0.1 - scratch/08_ontario.ipynb
-# ```
-#
 # What does the method make of real reports? The data are the province's daily count of active
 # COVID-19 cases. There is no truth to compare with, but Ontario published its own $R_e$, and the
 # filter's later estimates can judge its earlier forecasts (Figures 14 to 17).
@@ -30,22 +24,25 @@
 # Contains information licensed under the Open Government Licence – Ontario.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-population = setting("ontario.population")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
-samples = setting("fitting.samples")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
-forecast_days = setting("forecast.forecast_days")
-forecast_paths = setting("forecast.forecast_paths")
-origin_days = setting("ontario_forecast.origin_days")
-judged_paths = setting("ontario_forecast.judged_paths")
+population = 14_223_942
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
+samples = 8000
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
+forecast_days = 28
+forecast_paths = 500
+origin_days = [272, 279, 286]
+judged_paths = 5000
 
 # %%
 from paper import assumptions, displays, measures, ontario, panels, prose, results
@@ -123,10 +120,8 @@ The published $R_e$ lies inside our band on {agreement["coverage"]:.0%} of days,
 our mean at {agreement["correlation"]:.2f}. Ours swings {agreement["spread_ratio"]:.1f} times as
 far. The two are different estimators, so their timing is more comparable than their size.
 
-$R_e$ {"hardly depends" if gap < 0.05 else "depends"} on the start: the median difference between
-the two fits is {gap:.3f}. The share ever infected
-{"hardly does" if prose.level(infected / free_infected) == "about right" else "does"}: it is
-{infected:.0%} anchored and {free_infected:.0%} free.
+Does the start matter? For $R_e$, the median difference between the two fits is {gap:.3f}. The share
+ever infected is {infected:.0%} anchored and {free_infected:.0%} free.
 """)
 
 # %% [markdown]
@@ -164,3 +159,13 @@ The filtered $I$ peaks on day {means["I"].argmax()}, {means["I"].idxmax():%Y-%m-
 A random walk expects $\\beta$ to stay where it is. It knows nothing of the holidays or of the
 shutdown that followed, so a turn can appear only as an unlikely path.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/08_ontario.py |
+#   papermill --cwd notebooks -p gamma 0.1 - scratch/08_ontario.ipynb
+# ```

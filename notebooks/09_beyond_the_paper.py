@@ -13,32 +13,34 @@
 # %% [markdown]
 # # Beyond the paper: other filters and other models for Ontario
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/09_beyond_the_paper.py |
-#   papermill --cwd notebooks -p gamma 0.1 - scratch/09_beyond_the_paper.ipynb
-# ```
-#
 # The paper makes one choice of filter and one of model. Would another filter have given other
 # results, and do Ontario's reports prefer another model? Every fit here has the anchored start.
 #
 # Contains information licensed under the Open Government Licence – Ontario.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-population = setting("ontario.population")
-gamma = setting("model.gamma")
-q_eps = setting("model.q_eps")
-steps_per_day = setting("model.steps_per_day")
-start_variance = setting("model.start_variance")
-priors = setting("model.priors")
-filter = setting("fitting.filter")
-seed = setting("fitting.seed")
-anchor_prevalence = setting("fitting.anchor_prevalence")
-samples = setting("beyond.samples")
-refined_samples = setting("beyond.refined_samples")
-extra_priors = setting("beyond.extra_priors")
+population = 14_223_942
+gamma = "1/14"  # the rate of recovery, per day
+q_eps = 0.05  # the sd of a report, as a share of its mean
+steps_per_day = 10
+start_variance = {"S": 1e-10, "I": 1e-10, "R": 1e-10, "beta": 0.001}
+priors = {
+    "rho": "uniform(0, 1)",
+    "q_xi": "uniform(0, 1)",
+    "beta0": "uniform(0, 1)",
+    "i0": "uniform(0, 1)",
+}
+filter = "ekf"  # or "ukf", "enkf" or "particle", which are much slower
+seed = 0
+anchor_prevalence = 0.001  # see the anchored start in 02_random
+samples = 2000
+refined_samples = 300
+extra_priors = {
+    "q_rho": "halfnormal(0.02)",
+    "beta_days": "loguniform(3, 300)",
+    "error_days": "loguniform(1, 100)",
+    "q_eps": "loguniform(0.002, 0.2)",
+}
 
 # %%
 from dataclasses import replace
@@ -46,7 +48,8 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from paper import assumptions, measures, ontario, params
+import seaborn as sns
+from paper import assumptions, measures, ontario, params, prose
 from paper.anchor import anchored
 from paper.output import letter_panels, save_figure, save_table, say
 
@@ -56,7 +59,7 @@ from sirlib import Drift, plots
 model = anchored(
     assumptions.model(gamma, q_eps, steps_per_day, start_variance, priors), anchor_prevalence
 )
-extra = params.changed(setting("beyond.extra_priors"), extra_priors, "beyond.extra_priors")
+extra = params.changed(params.section("beyond.extra_priors"), extra_priors, "beyond.extra_priors")
 reports = ontario.active_cases() / population
 options = {"samples": samples, "seed": seed, "warn": False}
 
@@ -106,7 +109,7 @@ styles = {"EKF": "-", "UKF": "--", "EnKF": ":", "Particle": "-."}
 colours = dict(zip(styles, ["#0072B2", "#E69F00", "#009E73", "black"], strict=True))
 for label, fit in by_filter.items():
     line = {"color": colours[label], "linestyle": styles[label], "label": label}
-    axes["A"].ecdf(fit.samples["q_xi"], **line)
+    sns.ecdfplot(fit.samples["q_xi"].to_numpy(), **line, ax=axes["A"])
     if label in shifts:
         axes["B"].plot(shifts[label], **line, linewidth=0.8)
 axes["A"].set(xlabel=plots.LABELS["q_xi"], ylabel="Posterior probability below")
@@ -183,8 +186,10 @@ fits = {
 }
 
 ranking = sirlib.compare(fits)
-shown = ranking[["log_bayes_factor", "log_bayes_factor_error"]].round(2)
-shown.columns = ["log Bayes factor", "its error"]
+paper = "The paper's"
+gain = ranking["log_evidence"] - fits[paper].log_evidence
+error = np.hypot(ranking["error"], fits[paper].log_evidence_error).where(gain.index != paper, 0)
+shown = pd.DataFrame({"log evidence, less the paper's": gain, "its error": error}).round(2)
 for name, fit in fits.items():
     added = fit.summary().loc[lambda table: table.index.isin(extra)]
     shown.loc[name, "new parameters, 90% intervals"] = "; ".join(
@@ -194,15 +199,15 @@ for name, fit in fits.items():
 save_table(shown, "beyond/variants")
 
 # %%
-best, paper = ranking.index[0], "The paper's"
+best = ranking.index[0]
 smoothed = {name: fits[name].states() for name in dict.fromkeys([paper, best])}
 curves = {name: measures.by_day(table)["Re"] for name, table in smoothed.items()}
 
 figure, (gains, history) = plt.subplots(2, 1, figsize=(7, 5), height_ratios=[1, 1.3])
-gain = (ranking["log_evidence"] - fits[paper].log_evidence)[::-1]
-gains.bar_label(gains.barh(gain.index, gain, color="0.6"), fmt="%+.1f", padding=3)
+sns.barplot(x=gain, y=gain.index, color="0.6", ax=gains)
+gains.bar_label(gains.containers[0], fmt="%+.1f", padding=3)
 gains.axvline(0, color="black", linewidth=0.8)
-gains.set(xlabel="Log evidence, less that of the paper's model")
+gains.set(xlabel="Log evidence, less that of the paper's model", ylabel="")
 gains.margins(x=0.12)
 plots.states(smoothed[best], "Re", ax=history)
 history.get_lines()[0].set_label(best)
@@ -212,26 +217,18 @@ letter_panels([gains, history])
 save_figure(figure, "beyond/variants")
 
 # %%
-DECISIVE = 3  # log units: odds of 20 to 1
-
-
-def verdict(name, rival=paper):
-    gap = fits[name].log_evidence - fits[rival].log_evidence
-    if abs(gap) < DECISIVE:
-        return f"{gap:+.1f} log units, so **the reports cannot tell the two apart**"
-    return f"{gap:+.1f} log units, so **the reports {'prefer' if gap > 0 else 'reject'} it**"
-
-
+verdicts = gain.map(prose.preference)
+correlation = gain["Correlated noise, size fitted"] - gain["White noise, size fitted"]
 change = (curves[best] - curves[paper]).abs()
 say(f"""
-We call a difference of {DECISIVE} in the log evidence decisive. Against the paper's model:
+We call a difference of {prose.DECISIVE} in the log evidence decisive. Against the paper's model:
 
-- A drifting $\\rho$ scores {verdict("Drifting ρ")}.
-- A mean-reverting $\\beta$ scores {verdict("Mean-reverting β")}.
-- Correlated noise scores {verdict("Correlated noise")}.
+- A drifting $\\rho$ scores {verdicts["Drifting ρ"]}.
+- A mean-reverting $\\beta$ scores {verdicts["Mean-reverting β"]}.
+- Correlated noise scores {verdicts["Correlated noise"]}.
 
 With the size of the noise fitted in both, correlated against white noise scores
-{verdict("Correlated noise, size fitted", "White noise, size fitted")}.
+{prose.preference(correlation)}.
 
 The best of these models is "{best}". Its smoothed $R_e$ differs from the paper's by
 {change.median():.3f} on a typical day, and by {change.max():.2f} at most.
@@ -239,3 +236,13 @@ The best of these models is "{best}". Its smoothed $R_e$ differs from the paper'
 Evidence depends on the priors of the new parameters. A prior ten times as wide as it need be costs
 a model about 2.3 log units, so a gap of that size says little.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/09_beyond_the_paper.py |
+#   papermill --cwd notebooks -p gamma 0.1 - scratch/09_beyond_the_paper.ipynb
+# ```

@@ -13,14 +13,8 @@
 # %% [markdown]
 # # Explore the filter
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/explore.py |
-#   papermill --cwd notebooks -p case lockdown -p sliders False - scratch/explore.ipynb
-# ```
-#
-# Move a slider and the filter reruns on a synthetic case. The log-likelihood is what the sampler
-# sees. Some things to try, with the default settings:
+# What does each static parameter do to the filter? Move a slider, and it reruns on a synthetic
+# case. The log-likelihood is what the sampler sees. Some things to try, with the default settings:
 #
 # - Lower $q_\xi$ to 0.001: the estimate of $\beta$ is smooth, confident and late. Raise it to 0.02:
 #   it chases the noise.
@@ -30,7 +24,7 @@
 
 # %% tags=["parameters"]
 case = "random"  # or "seasonal", "lockdown"
-sliders = True  # False draws the figure once, for papermill, which a widget can hang
+sliders = True  # False leaves them out, for papermill, which a widget can hang
 
 # %%
 import ipywidgets
@@ -60,17 +54,36 @@ def draw(**values):
     plt.show()
 
 
+true = {name: setting("random")[name] for name in ("rho", "q_xi", "beta0", "i0")}
+draw(**true)
+
+# %% [markdown]
+# That is the filter with the true values of the random case. The sliders below start from there.
+# They need a running kernel, so after you reopen the notebook, run all its cells again.
+
+
+# %%
 def slider(label, value, lowest_power, highest_power):
     return ipywidgets.FloatLogSlider(
         value, min=lowest_power, max=highest_power, step=0.02, description=label
     )
 
 
-true = {name: setting("random")[name] for name in ("rho", "q_xi", "beta0", "i0")}
-ipywidgets.interactive(
-    draw,
-    rho=slider("ρ", true["rho"], -1.3, 0),
-    q_xi=slider("q_ξ", true["q_xi"], -4, -1),
-    beta0=slider("β₀", true["beta0"], -1.7, -0.3),
-    i0=slider("I₀", true["i0"], -4, -2),
-) if sliders else draw(**true)
+if sliders:
+    ipywidgets.interact(
+        draw,
+        rho=slider("ρ", true["rho"], -1.3, 0),
+        q_xi=slider("q_ξ", true["q_xi"], -4, -1),
+        beta0=slider("β₀", true["beta0"], -1.7, -0.3),
+        i0=slider("I₀", true["i0"], -4, -2),
+    )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/explore.py |
+#   papermill --cwd notebooks -p case lockdown -p sliders False - scratch/explore.ipynb
+# ```

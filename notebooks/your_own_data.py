@@ -13,19 +13,14 @@
 # %% [markdown]
 # # Your own data
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/your_own_data.py |
-#   papermill --cwd notebooks -p disease flu - scratch/your_own_data.ipynb
-# ```
+# Are infections growing where you are, and what will the next four weeks bring? Set `file`,
+# `population` and `kind`, then run all cells. With no file, this fits simulated cases and beds.
 #
-# Set `file`, `population` and `kind`, then run all cells. With no file, this fits simulated cases
-# and beds. `kind` is "active" (people ill on the day), "new" (since the previous report),
-# "cumulative" or "level" (such as wastewater). Set `disease` or `generation_time` too: $R_e$
-# depends on it.
+# `kind` is "active" (people ill on the day), "new" (since the previous report), "cumulative" or
+# "level" (such as wastewater). Set `disease` or `generation_time` too: $R_e$ depends on it.
 
 # %% tags=["parameters"]
-file = None  # such as "cases.csv" or "cases.xlsx"
+file = None  # such as "~/cases.csv". A relative path starts in this notebook's folder
 population = 2_000_000
 kind = "new"
 
@@ -38,6 +33,9 @@ holidays = None  # a country such as "DE", a region such as "CA-ON", or a list o
 disease = None  # "flu", "covid", "covid-2020", "measles" or "mpox"
 generation_time = None  # or its mean and sd in days, such as (5, 2.5)
 infectious_days = 14  # used only if neither of those is set
+window = None  # the latest days to fit, or 0 for all. With further streams the default is 120
+keep_outliers = False  # True takes every report at its word
+options = {}  # any other option of `fit_cases` that a warning suggests, such as {"delay": 7}
 scenario_factor = 0.7  # on transmission, from a week after the last report
 out = None  # a folder, to write the tables and report.html
 
@@ -57,9 +55,17 @@ if file:
 else:
     cases, further = demo_cases()[start:end], {"hospital": demo_beds()[start:end]}
     holidays = holidays or "CA-ON"
-series = pd.DataFrame({f"{kind} cases": cases, **further})
-series.plot(subplots=True, style=".", xlabel="")
-plt.show()
+
+
+def stacked(count):
+    """Axes one above another, each as tall as it needs to be."""
+    return plt.subplots(count, figsize=(7, 0.8 + 1.6 * count), sharex=True, squeeze=False)[1][:, 0]
+
+
+series = {f"{kind} cases": cases, **further}
+for ax, (name, values) in zip(stacked(len(series)), series.items(), strict=True):
+    ax.plot(values, ".")
+    ax.set_title(name.capitalize())
 
 # %% [markdown]
 # ## Fit
@@ -67,21 +73,18 @@ plt.show()
 # Check that the picture above shows the series that you meant, over the dates that you meant. The
 # generation time is the assumption that matters most: if you double it, $R_e - 1$ roughly doubles.
 # The growth rate does not depend on it. Reports on and beside the `holidays` count for little.
-# With further streams, the last 120 days are fitted unless you give another `window`.
 
 # %%
-assumed = {"disease": disease, "generation_time": generation_time}
-if disease is None and generation_time is None:
-    assumed = {"fixed": {"gamma": 1 / infectious_days}}
-fit = sirwatch.fit_cases(
-    cases,
-    population=population,
-    kind=kind,
-    streams=further,
-    holidays=holidays,
-    **assumed,
-    warn=False,
-)
+settings = {"population": population, "kind": kind, "streams": further, "holidays": holidays}
+settings |= {"window": window, "keep_outliers": keep_outliers}
+settings |= {"disease": disease, "generation_time": generation_time}
+if (
+    disease is None
+    and generation_time is None
+    and not options.keys() & {"disease", "generation_time"}
+):
+    settings["fixed"] = {"gamma": 1 / infectious_days}
+fit = sirwatch.fit_cases(cases, **{"warn": False} | settings | options)
 fit
 
 # %%
@@ -95,43 +98,59 @@ print(*fit.notes, sep="\n")
 
 # %%
 states = fit.states()
-_, (above, below) = plt.subplots(2, sharex=True)
-plots.states(states, "growth", ax=above).legend()
+above, below = stacked(2)
+plots.states(states, "growth", ax=above).set_ylabel("Growth per day")
+above.legend()
 plots.states(states, "Re", ax=below)
 states[states["variable"].isin(["growth", "Re"])].groupby("variable").tail(1)
 
 # %% [markdown]
 # ## The next four weeks
 #
-# Each stream's forecast follows its last six weeks. The dashed line is the median of a scenario,
-# in which transmission is multiplied by `scenario_factor`. That is an assumption, and no estimate
-# of what any measure would do.
+# Each stream's forecast follows its latest reports. Monthly ones are forecast to the end of the
+# next month. The dashed line is the median of a scenario, in which transmission is multiplied by
+# `scenario_factor`. That is an assumption, and no estimate of what any measure would do. The top of
+# the 90% interval is cut off where it would flatten the rest, and the table has it in full.
 
 # %%
-forecast, fitted = fit.forecast(days=28), fit.fitted()
+forecast = fit.forecast(days=28)
 week = pd.Timedelta(days=7) if isinstance(forecast.origin, pd.Timestamp) else 7
-scenario = fit.forecast(days=28, scenario={forecast.origin + week: scenario_factor})
-recent = fitted[fitted.iloc[:, 0] > forecast.origin - 6 * week]
+change = {forecast.origin + week: scenario_factor}
+scenario = fit.forecast(days=28, scenario=change)
 
-_, axes = plt.subplots(len(fit.streams), sharex=True, squeeze=False)
-for ax, (name, stream) in zip(axes.flat, fit.streams.items(), strict=True):
-    reports = recent[recent["variable"] == name]
-    ax.plot(reports.iloc[:, 0], reports["observed"], ".", color="0.15", label="Reports")
+axes = stacked(len(fit.streams))
+for ax, (name, stream) in zip(axes, fit.streams.items(), strict=True):
+    reports = fit.reports[name].dropna()
+    recent = reports.tail(max(6, (reports.index > forecast.origin - 6 * week).sum()))
+    ax.plot(recent, ".", color="0.15", label="Reports")
     plots.forecast(forecast, name, ax=ax)
-    ax.plot(scenario[name].median(axis=1), **plots.TRUTH, label=f"Transmission × {scenario_factor}")
-    ax.set(ylabel=stream.words.capitalize(), ylim=(0, None))
-axes[0, 0].legend(ncols=2)
+    label = f"Transmission × {scenario_factor}"
+    ax.plot(scenario[name].median(axis=1), marker="_", **plots.TRUTH, label=label)
+    top = 1.3 * max(recent.max(), forecast[name].quantile(0.75, axis=1).max(), 1e-9)
+    ax.set(title=stream.words.capitalize(), ylabel="", ylim=(0, top))
+ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
 forecast.summary().query("variable in @fit.streams").groupby("variable").tail(1)
 
 # %% [markdown]
 # The paths also answer other questions. This is the chance that a report of the last stream will
-# have been a quarter above its latest one, by the end of each week.
+# have been a quarter above its latest one, by the end of each week or month.
 
 # %%
 name = list(fit.streams)[-1]
 chance = forecast.chance(name, above=1.25 * fit.reports[name].dropna().iloc[-1])
-chance[(chance.index - forecast.origin) % week == 0 * week].round(2)
+chance.groupby((chance.index - forecast.origin - week / 7) // week).tail(1).round(2)
 
 # %%
 if out:
-    sirwatch.write_results(fit, out, title=str(cases.name))
+    scenarios = {f"transmission x {scenario_factor}": change}
+    sirwatch.write_results(fit, out, title=str(cases.name), scenarios=scenarios)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/your_own_data.py |
+#   papermill --cwd notebooks -p disease flu - scratch/your_own_data.ipynb
+# ```

@@ -13,16 +13,11 @@
 # %% [markdown]
 # # Write your own model
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - notebooks/your_own_model.py |
-#   papermill --cwd notebooks -p samples 1000 - scratch/your_own_model.ipynb
-# ```
-#
-# A model is a declaration: compartments, flows, what drifts and what is observed. sirlib derives
-# the Jacobians and compiles a filter for it, once. This tutorial writes an SEIR model, lets the
-# evidence choose between models, and then adds surveys, a drifting reporting rate and a covariate.
-# It ends by putting a surveillance model together from components.
+# What if your epidemic is not the paper's? A model is a declaration: compartments, flows, what
+# drifts and what is observed. sirlib derives the Jacobians and compiles a filter for it, once. This
+# tutorial writes two models, lets the evidence choose between models, and then adds surveys, a
+# drifting reporting rate, a covariate and age groups. It ends with a surveillance model made of
+# components.
 
 # %% tags=["parameters"]
 samples = 4000
@@ -32,7 +27,8 @@ with_ontario = True  # needs the network or SIRLIB_DATA_MIRROR
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from paper import ontario, synthetic
+import seaborn as sns
+from paper import ontario, prose, synthetic
 from paper.output import letter_panels, save_figure, save_table, say
 from paper.params import setting
 
@@ -46,7 +42,40 @@ options = {"samples": samples, "progress": False, "warn": False}
 # ## Declare it
 #
 # Compartments are shares of the population and rates are per day. Each static parameter has a
-# default, which is a value or a prior; `calibrate` can change either.
+# default, which is a value or a prior; `calibrate` can change either. We simulate an epidemic,
+# and see whether a fit finds its $\beta$ from the reports alone.
+
+# %%
+model = Model(
+    compartments={"S": "1 - I", "I": 0.001, "R": 0},
+    flows={"S -> I": "beta * S * I", "I -> R": "0.1 * I"},
+    drifting={"beta": Drift(start="beta0", strength="q", log=True)},
+    observed={"cases": Observation("1e5 * new_I", noise=0.1, counts=True, summed=True)},
+    parameters={"beta0": "uniform(0, 1)", "q": "halfnormal(0.1)"},
+)
+model
+
+# %%
+truth = sirlib.simulate(model, {"beta0": 0.15, "q": 0.04}, days=150)
+fit = sirlib.calibrate(model, truth["cases"].dropna(), **options)
+
+figure, axes = plt.subplots(1, 2, figsize=(7, 2.4))
+plots.fitted(fit.fitted(), ax=axes[0]).set_ylabel("New cases")
+plots.states(fit.states(), "beta", truth=truth["beta"], ax=axes[1])
+for ax in axes:
+    ax.legend()
+letter_panels(axes)
+save_figure(figure, "studies/first_look")
+
+# %% [markdown]
+# Before a fit, it is worth asking what the priors allow. `paths` draws each parameter that is left
+# out from its prior. With `fit.samples` in place of `{}`, it would draw from the posterior.
+
+# %%
+sirlib.simulate(model, {}, days=150, paths=500).peak("cases").quantile([0.05, 0.5, 0.95])
+
+# %% [markdown]
+# An incubation period is one more compartment.
 
 # %%
 SEIR = Model(
@@ -91,6 +120,15 @@ evidence = pd.concat(
 )
 save_table(evidence.round(3).reset_index(), "studies/evidence")
 evidence.round(3)
+
+# %%
+scores = evidence.loc["Case 1", "log_evidence"]
+gap = scores["SEIR, drifting β"] - scores["SIR, drifting β"]
+say(f"""
+SIR made case 1, and against it SEIR scores {prose.preference(gap)}. Being first in a ranking means
+little unless the lead is over about {prose.DECISIVE}. An incubation period only delays and smooths
+the effect of $\\beta$, and a $\\beta$ that drifts can do the same.
+""")
 
 # %% [markdown]
 # The study `studies/evidence.py` checks that the evidence finds the model that made the data.
@@ -142,16 +180,9 @@ tracked
 
 # %%
 figure, axes = plt.subplots(1, 2, figsize=(7, 2.6))
-for name, fit in rho.items():
-    axes[0].hist(
-        fit.samples["rho"],
-        np.linspace(0.1, 1, 91),
-        density=True,
-        histtype="stepfilled",
-        alpha=0.6,
-        label=name,
-        color="0.5" if fit is rho["Cases alone"] else None,
-    )
+for (name, fit), colour in zip(rho.items(), ["0.5", "C0"], strict=True):
+    shape = {"bins": np.linspace(0.1, 1, 91), "stat": "density", "element": "step"}
+    sns.histplot(fit.samples["rho"], **shape, color=colour, alpha=0.6, label=name, ax=axes[0])
 axes[0].axvline(setting("random.rho"), **plots.TRUTH, label="Truth")
 axes[0].set(
     xlabel=r"$\rho$", ylabel="Posterior density", title="Surveys identify the reported share"
@@ -193,6 +224,52 @@ The effect is {effect["mean"]:.2f} ± {effect["sd"]:.2f}. A second lockdown woul
 """)
 
 # %% [markdown]
+# ## Age groups
+#
+# `stratified` gives each group its own compartments and reports. `contacts[i][j]` is the contacts
+# that one of group i has with group j, relative to $\beta$. Here the old are also more often
+# reported. $R_e$ is the largest eigenvalue of the next-generation matrix.
+
+# %%
+shares = {"children": 0.2, "adults": 0.6, "old": 0.2}
+contacts = [[0.9, 0.6, 0.05], [0.2, 0.7, 0.1], [0.05, 0.3, 0.25]]
+aged = model.extend(
+    observed={"cases": Observation("rho * 1e6 * new_I", noise=0.1, counts=True, summed=True)},
+    parameters={"rho": "uniform(0, 1)"},
+    transmission="beta",
+).stratified(shares, contacts=contacts, by_group=["rho"])
+
+values = {"beta0": 0.14, "q": 0.03, "rho_children": 0.1, "rho_adults": 0.2, "rho_old": 0.5}
+world = sirlib.simulate(aged, values, days=100)
+fit = sirlib.calibrate(aged, world[list(aged.observed)].dropna(), **options)
+fit
+
+# %%
+states = fit.states()
+figure, axes = plt.subplots(1, 2, figsize=(7, 2.6))
+for group, colour in zip(shares, ["C2", "C3", "C4"], strict=True):
+    median = states[states["variable"] == f"I_{group}"].set_index("day")["q50"]
+    axes[0].plot(median, color=colour, label=group.capitalize())
+    axes[0].plot(world[f"I_{group}"], "--", color="0.2", linewidth=0.6)
+axes[0].set(xlabel="Day", ylabel="Share of the group infectious", title="Truth dashed")
+plots.states(states, "Re", truth=world["Re"], ax=axes[1])
+for ax in axes:
+    ax.legend()
+letter_panels(axes)
+save_figure(figure, "studies/age_groups")
+
+# %% [markdown]
+# Forecasts, scenarios and counterfactuals work as before. This is what became of the old, against
+# what a third less transmission from day 40 would have given.
+
+# %%
+worlds = {"as it went": {}, "a third less": {40: 2 / 3}}
+infected = {
+    name: 1 - fit.counterfactual(scenario=each)["S_old"].iloc[-1] for name, each in worlds.items()
+}
+pd.DataFrame(infected).quantile([0.05, 0.5, 0.95]).rename_axis("share of the old infected")
+
+# %% [markdown]
 # ## Components
 #
 # For real counts, `sirwatch` has ready-made parts that add up to a model. Each brings its own
@@ -221,3 +298,13 @@ sirlib.compare(fits).round(2)
 # %% [markdown]
 # `sirwatch.fit_cases(cases, model=sirlib.models.SIR + transmission, ...)` takes the swapped
 # component too, and adds the others that its options call for.
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - notebooks/your_own_model.py |
+#   papermill --cwd notebooks -p samples 1000 - scratch/your_own_model.ipynb
+# ```

@@ -5,6 +5,7 @@ A message names an option as a keyword in backticks, such as `samples=2000` or `
 
 import difflib
 import re
+import traceback
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -15,6 +16,11 @@ OPTION = re.compile(r"`(\w+)=([^`]*)`")
 
 class InputError(ValueError):
     """The data, model or settings cannot be used. The message names the cause and the mend."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows: the line of the cell, and none of those inside the library."""
+        cell = traceback.format_tb(self.__traceback__, limit=2)[1:]
+        return [*cell, f"{type(self).__name__}: {self}"]
 
 
 class FitWarning(UserWarning):

@@ -76,7 +76,15 @@ def forecast(
 ) -> Axes:
     """A forecast's median with 50% and 90% intervals, or its mean over some of its `paths`."""
     frame, ax = result[variable], ax or _subplots()[1]
-    if paths is None:
+    if len(frame) == 1:  # as for a monthly series. A line or a band needs two dates
+        low, below, middle, above, high = frame.quantile(
+            [0.05, 0.25, 0.5, 0.75, 0.95], axis=1
+        ).values
+        bars: dict[str, Any] = {"color": ESTIMATE["color"], "linewidth": 8, "alpha": 0.25}
+        ax.vlines(frame.index, low, high, **bars, label="50% and 90% intervals")
+        ax.vlines(frame.index, below, above, **bars)
+        ax.plot(frame.index, middle, "o", color=ESTIMATE["color"], label="Forecast median")
+    elif paths is None:
         levels = frame.quantile([0.5, 0.05, 0.95, 0.25, 0.75], axis=1).T
         _band(
             ax, levels[0.5], levels[0.05], levels[0.95], "Forecast median", "50% and 90% intervals"

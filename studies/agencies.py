@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Agencies' files
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/agencies.py |
-#   papermill --cwd studies -p samples 1000 - scratch/agencies.ipynb
-# ```
-#
 # Each series is read as published and passed to `fit_cases`, with nothing set but the population,
 # the kind of count and the disease. The school outbreak is given its infectious period of two days
 # instead. The files come from the folder that `SIRLIB_DATA_MIRROR` names, and studies/sources.yaml
@@ -112,3 +106,13 @@ say(f"""
 $R_e$ is under 0.8 in {(falls["lowest Re"] < 0.8).sum()} of the {len(falls)} falls. The highest of
 their lowest values is {falls["lowest Re"].max():.2f}.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/agencies.py |
+#   papermill --cwd studies -p samples 1000 - scratch/agencies.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Is the posterior calibrated?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/calibration.py |
-#   papermill --cwd studies -p data_sets 50 - scratch/calibration.ipynb
-# ```
-#
 # A 90% interval should hold the truth nine times in ten. Simulation-based calibration tests this
 # for the whole chain at once: draw parameters from a prior, simulate an epidemic from the nonlinear
 # model, fit it under that same prior, and note where the truth ranks in the posterior. Exact
@@ -106,13 +100,14 @@ save_table(table.rename_axis("quantity"), "studies/calibration")
 ninety = held.mean()
 outside = ninety.index[~ninety.between(85, 95)]
 uneven = table.index[table["p of uniform ranks"] < 0.01]
+outside, uneven = (", ".join(names) or "none" for names in (outside, uneven))
 daily = 100 * sbc.covered(ranks.states["Re"], 0.9).mean()
 say(f"""
 Over {data_sets} data sets, 90% intervals hold the static parameters
 {ninety[list(priors)].min():.1f}% to {ninety[list(priors)].max():.1f}% of the time, and smoothed
 $R_e$ on {ninety["Re"]:.1f}% of days ({daily.min():.1f}% on its worst day, {daily.max():.1f}% on its
-best). Coverage outside 85% to 95%: {", ".join(outside) or "none"}. Ranks that a χ² test finds
-uneven at the 1% level: {", ".join(uneven) or "none"}.
+best). Coverage outside 85% to 95%: {outside}. Ranks that a χ² test finds
+uneven at the 1% level: {uneven}.
 """)
 
 # %% [markdown]
@@ -140,3 +135,13 @@ warned = pd.Series(
     {phrase: texts.str.contains(phrase).sum() for phrase in phrases}, name="data sets"
 )
 save_table(warned.rename_axis("warning").to_frame(), "studies/calibration_warnings")
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/calibration.py |
+#   papermill --cwd studies -p data_sets 50 - scratch/calibration.ipynb
+# ```

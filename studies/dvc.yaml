@@ -35,8 +35,8 @@ stages:
 
   smoother:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run smoother
-    deps: [studies/smoother.py, sirlib, notebooks/paper]
+    cmd: cd notebooks && python -m runner.run smoother
+    deps: [studies/smoother.py, sirlib, notebooks/paper, notebooks/runner]
     params: [fitting.anchor_prevalence, random, seasonal, lockdown, simulation]
     outs:
       - studies/rendered/smoother.md: &tracked {cache: false}  # by git
@@ -46,11 +46,12 @@ stages:
 
   identifiability:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run identifiability
+    cmd: cd notebooks && python -m runner.run identifiability
     deps:
       - studies/identifiability.py
       - sirlib
       - notebooks/paper
+      - notebooks/runner
       - studies/validation/profile_likelihood.py
       - data/raw/covidtesting.csv
     params: [fitting.anchor_prevalence, random, ontario, simulation]
@@ -64,11 +65,12 @@ stages:
 
   sampler_targets:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run sampler_targets
+    cmd: cd notebooks && python -m runner.run sampler_targets
     deps:
       - studies/sampler_targets.py
       - sirlib
       - notebooks/paper
+      - notebooks/runner
       - studies/validation/quadrature.py
       - studies/validation/repeats.py
       - studies/validation/targets.py
@@ -82,11 +84,12 @@ stages:
 
   sampler:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run sampler
+    cmd: cd notebooks && python -m runner.run sampler
     deps:
       - studies/sampler.py
       - sirlib
       - notebooks/paper
+      - notebooks/runner
       - studies/validation/quadrature.py
       - studies/validation/repeats.py
       - studies/validation/targets.py
@@ -104,11 +107,12 @@ stages:
 
   reference_posteriors:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run reference_posteriors
+    cmd: cd notebooks && python -m runner.run reference_posteriors
     deps:
       - studies/reference_posteriors.py
       - sirlib
       - notebooks/paper
+      - notebooks/runner
       - studies/validation/quadrature.py
       - data/raw/covidtesting.csv
     params: [fitting.anchor_prevalence, random, ontario, simulation]
@@ -119,8 +123,8 @@ stages:
 
   calibration:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run calibration
-    deps: [studies/calibration.py, sirlib, notebooks/paper, studies/validation/sbc.py]
+    cmd: cd notebooks && python -m runner.run calibration
+    deps: [studies/calibration.py, sirlib, notebooks/paper, notebooks/runner, studies/validation/sbc.py]
     outs:
       - studies/rendered/calibration.md: *tracked
       - figures/studies/calibration.png: *tracked
@@ -133,11 +137,12 @@ stages:
 
   filter:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run filter
+    cmd: cd notebooks && python -m runner.run filter
     deps:
       - studies/filter.py
       - sirlib
       - notebooks/paper
+      - notebooks/runner
       - studies/validation/filter_check.py
       - data/raw/covidtesting.csv
     params: [random, ontario, simulation]
@@ -152,20 +157,36 @@ stages:
 
   small_counts:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run small_counts
-    deps: [studies/small_counts.py, sirlib, notebooks/paper, studies/validation/grid_filter.py]
+    cmd: cd notebooks && python -m runner.run small_counts
+    deps: [studies/small_counts.py, sirlib, notebooks/paper, notebooks/runner, studies/validation/grid_filter.py]
     outs:
       - studies/rendered/small_counts.md: *tracked
       - figures/tables/studies/small_counts.csv: *tracked
       - figures/tables/studies/small_counts.md: *tracked
 
+  counterfactuals:
+    wdir: ..
+    cmd: cd notebooks && python -m runner.run counterfactuals
+    deps:
+      - studies/counterfactuals.py
+      - sirlib
+      - notebooks/paper
+      - notebooks/runner
+      - studies/trials/parallel.py
+      - studies/validation/lockdowns.py
+    outs:
+      - studies/rendered/counterfactuals.md: *tracked
+      - figures/tables/studies/counterfactuals.csv: *tracked
+      - figures/tables/studies/counterfactuals.md: *tracked
+
   evidence:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run evidence
+    cmd: cd notebooks && python -m runner.run evidence
     deps:
       - studies/evidence.py
       - sirlib
       - notebooks/paper
+      - notebooks/runner
     params: [random]
     outs:
       - studies/rendered/evidence.md: *tracked
@@ -174,12 +195,13 @@ stages:
 
   streams:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run streams
+    cmd: cd notebooks && python -m runner.run streams
     deps:
       - studies/streams.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/parallel.py
       - studies/trials/renewal.py
       - studies/trials/streams.py
@@ -194,12 +216,13 @@ stages:
 
   streams_simulated:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run streams_simulated
+    cmd: cd notebooks && python -m runner.run streams_simulated
     deps:
       - studies/streams_simulated.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/parallel.py
       - studies/trials/renewal.py
       - studies/trials/streams.py
@@ -212,8 +235,8 @@ stages:
 
   explore:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run explore
-    deps: [notebooks/explore.py, sirlib, notebooks/paper]
+    cmd: cd notebooks && python -m runner.run explore --set sliders=false
+    deps: [notebooks/explore.py, sirlib, notebooks/paper, notebooks/runner]
     params: [random, simulation, model]
     outs:
       - notebooks/rendered/explore.md: *tracked
@@ -221,25 +244,28 @@ stages:
 
   own_data:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run your_own_data
-    deps: [notebooks/your_own_data.py, sirlib, sirwatch, notebooks/paper]
+    cmd: cd notebooks && python -m runner.run your_own_data
+    deps: [notebooks/your_own_data.py, sirlib, sirwatch, notebooks/paper, notebooks/runner]
     outs:
       - notebooks/rendered/your_own_data.md: *tracked
       - notebooks/rendered/your_own_data: *tracked
 
   own_model:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run your_own_model
+    cmd: cd notebooks && python -m runner.run your_own_model
     deps:
       - notebooks/your_own_model.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - data/raw/covidtesting.csv
     params: [random, ontario, simulation]
     outs:
       - notebooks/rendered/your_own_model.md: *tracked
       - figures/studies/own_model.png: *tracked
+      - figures/studies/first_look.png: *tracked
+      - figures/studies/age_groups.png: *tracked
       - figures/tables/studies/evidence.csv: *tracked
       - figures/tables/studies/evidence.md: *tracked
       - figures/tables/studies/surveys.csv: *tracked
@@ -247,12 +273,13 @@ stages:
 
   reproduction_number:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run reproduction_number
+    cmd: cd notebooks && python -m runner.run reproduction_number
     deps:
       - studies/reproduction_number.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/accuracy.py
       - studies/trials/cori.py
       - studies/trials/grid_filter.py
@@ -281,12 +308,13 @@ stages:
 
   published_re:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run published_re
+    cmd: cd notebooks && python -m runner.run published_re
     deps:
       - studies/published_re.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/accuracy.py
       - studies/trials/cori.py
       - studies/trials/grid_filter.py
@@ -308,12 +336,13 @@ stages:
 
   agencies:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run agencies
+    cmd: cd notebooks && python -m runner.run agencies
     deps:
       - studies/agencies.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/accuracy.py
       - studies/trials/agencies.py
       - studies/trials/cori.py
@@ -340,7 +369,7 @@ stages:
 
   mishaps:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run mishaps
+    cmd: cd notebooks && python -m runner.run mishaps
     deps:  # the parts of sirwatch that clean and weigh reports, but for the file that it writes
       - studies/mishaps.py
       - sirlib
@@ -350,6 +379,7 @@ stages:
       - sirwatch/preparing
       - sirwatch/record.py
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/counting.py
       - studies/trials/parallel.py
       - studies/trials/places.py
@@ -368,12 +398,13 @@ stages:
 
   gauntlet:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run gauntlet
+    cmd: cd notebooks && python -m runner.run gauntlet
     deps:
       - studies/gauntlet.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/gauntlet.py
       - studies/trials/parallel.py
       - studies/trials/places.py
@@ -396,7 +427,7 @@ stages:
 
   tuning:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run tuning
+    cmd: cd notebooks && python -m runner.run tuning
     meta: {slow: true}
     deps:  # all of sirwatch but for the file that it writes
       - studies/tuning.py
@@ -424,6 +455,7 @@ stages:
       - sirwatch/report
       - sirwatch/weekly.py
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/accuracy.py
       - studies/trials/agencies.py
       - studies/trials/cori.py
@@ -463,12 +495,13 @@ stages:
 
   nowcast:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run nowcast
+    cmd: cd notebooks && python -m runner.run nowcast
     deps:
       - studies/nowcast.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/nowcasting.py
       - data/raw/germany_admissions_triangle.csv
     outs:
@@ -481,13 +514,14 @@ stages:
 
   forecasts:
     wdir: ..
-    cmd: cd notebooks && python -m paper.run forecasts
+    cmd: cd notebooks && python -m runner.run forecasts
     meta: {slow: true}
     deps:
       - studies/forecasts.py
       - sirlib
       - sirwatch
       - notebooks/paper
+      - notebooks/runner
       - studies/trials/accuracy.py
       - studies/trials/agencies.py
       - studies/trials/cori.py

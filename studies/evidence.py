@@ -13,21 +13,13 @@
 # %% [markdown]
 # # Does the evidence find the model that made the data?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/evidence.py |
-#   papermill --cwd studies -p simulations 4 - scratch/evidence.ipynb
-# ```
-#
 # We simulate 150 days of the paper's model, with a constant $\beta$ and with a drifting one, and
 # fit both kinds of model to each epidemic. The log Bayes factor is positive where the evidence
 # prefers drift. The prior of $q_\xi$ has a scale that suits it, because the paper's flat prior on
 # (0, 1) would hand constant $\beta$ an easy win.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-random = setting("random")
+random = {"rho": 0.25, "i0": 0.001, "beta0": 0.12, "q_xi": 0.005, "noise_seed": 123}
 samples = 4000
 simulations = 10
 
@@ -62,3 +54,13 @@ record = picks.groupby("q_xi", as_index=False).agg(
     largest_error=("error", "max"),
 )
 save_table(record.round(3), "studies/evidence_picks")
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/evidence.py |
+#   papermill --cwd studies -p simulations 4 - scratch/evidence.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Is the extended Kalman filter good enough?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/filter.py |
-#   papermill --cwd studies -p samples 1000 - scratch/filter.ipynb
-# ```
-#
 # There are two ways for it not to be. Its linearisation may misstate the model, which a particle
 # filter can reveal. Or the model may misstate the data, which shows in the innovations.
 #
@@ -175,3 +169,13 @@ With less noise to blame, $\\beta$ has to follow the reports more closely, and $
 
 # %%
 fits["Ontario, noise fitted"]
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/filter.py |
+#   papermill --cwd studies -p samples 1000 - scratch/filter.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Are the forecasts any good?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/forecasts.py |
-#   papermill --cwd studies -p one_in 5 - scratch/forecasts.ipynb
-# ```
-#
 # Forecasts of 1 to 4 weeks ahead are scored by the weighted interval score (WIS), for which lower
 # is better. They are scored first on the later dates of six sources, and then on series that played
 # no part in the training.
@@ -139,3 +133,13 @@ As a multiple of the ensemble's score, sirlib's is
 {100 * (chances["stated"] - chances["passed"]).abs().max():.0f} points. On the held-out series the
 median score is {median[1]:.2f} of the baseline's at one week, and {median[4]:.2f} at four.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/forecasts.py |
+#   papermill --cwd studies -p one_in 5 - scratch/forecasts.ipynb
+# ```

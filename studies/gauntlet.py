@@ -13,12 +13,6 @@
 # %% [markdown]
 # # The gauntlet: how often is an answer on real data grossly wrong?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/gauntlet.py |
-#   papermill --cwd studies -p seed 2 - scratch/gauntlet.ipynb
-# ```
-#
 # Simulations hold only the troubles that we thought of. This study cuts real series at thousands of
 # dates, fits each with the defaults, and compares the forecast with what came next. As far as the
 # series allow, half of the cuts end on something odd: a report under a third of the usual one, or
@@ -65,3 +59,13 @@ shown = ["source", "place", "day", "off by", "before", "low", "median", "high", 
 save_table(
     worst[shown].round(1).astype({"day": str}).reset_index(drop=True), "studies/gauntlet_worst"
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/gauntlet.py |
+#   papermill --cwd studies -p seed 2 - scratch/gauntlet.ipynb
+# ```

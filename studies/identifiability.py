@@ -13,12 +13,6 @@
 # %% [markdown]
 # # What can the reports tell?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/identifiability.py |
-#   papermill --cwd studies -p samples 1000 - scratch/identifiability.ipynb
-# ```
-#
 # Reports measure $\rho I$. While nearly everyone is susceptible, halving $\rho$ and doubling $I$
 # changes nothing that is observed. Only the depletion of susceptibles separates the two, and a
 # drifting $\beta$ can mimic most of that. Yet the paper reports $\rho$ to within 5%.
@@ -30,12 +24,10 @@
 # Contains information licensed under the Open Government Licence – Ontario.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
 samples = 8000
 anchored_samples = 2000
 seed = 0
-anchor_prevalence = setting("fitting.anchor_prevalence")
+anchor_prevalence = 0.001  # see the anchored start in 02_random
 anchor_factors = [0.5, 2, 4]
 profile_points = 40
 
@@ -43,7 +35,7 @@ profile_points = 40
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from paper import anchor, ontario, synthetic
+from paper import anchor, ontario, params, synthetic
 from paper.output import letter_panels, save_figure, save_table, say
 from scipy import stats
 from validation.profile_likelihood import profile_rho
@@ -138,7 +130,7 @@ for (density, profile, follow, history), (name, reports) in zip(axes.T, data.ite
         ax.set(xscale="log", xlim=(0.01, 1), xlabel=r"$\rho$")
         ax.xaxis.set_major_formatter("{x:g}")
         if name == "Case 1":
-            ax.axvline(setting("random.rho"), **plots.TRUTH, label="Truth")
+            ax.axvline(params.setting("random.rho"), **plots.TRUTH, label="Truth")
 
     ends = np.array([0.8 * prevalences[0], 1.25 * prevalences[-1]])
     follow.plot(ends, reports.iloc[0] / ends, color="0.5", linewidth=0.8, label="$d_0/a$")
@@ -179,3 +171,13 @@ preference for small $\\rho$ rests on the assumption that $\\beta$ is a random w
 measurement of under-reporting. The data do give a floor: too small a $\\rho$ would need more
 infections than there are people. That is why case 1 stops following the largest anchors.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/identifiability.py |
+#   papermill --cwd studies -p samples 1000 - scratch/identifiability.ipynb
+# ```

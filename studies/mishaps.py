@@ -13,12 +13,6 @@
 # %% [markdown]
 # # How often does a report go wrong?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/mishaps.py |
-#   papermill --cwd studies -p rounds 2 - scratch/mishaps.ipynb
-# ```
-#
 # A surprising report may be low, high or making up for earlier ones, or it may follow a step in
 # reporting or a jump in transmission. `docs/method.md` gives the filter in which these explanations
 # compete. This notebook counts their priors on real series by maximum likelihood, and writes
@@ -77,3 +71,13 @@ rows = [
 ]
 chances = pd.DataFrame(rows, columns=["reports", "counted", "the one before was", *names])
 save_table(chances.round(2), "studies/mishaps")
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/mishaps.py |
+#   papermill --cwd studies -p rounds 2 - scratch/mishaps.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Are the nowcasts right?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/nowcast.py |
-#   papermill --cwd studies -p every 2 - scratch/nowcast.ipynb
-# ```
-#
 # Germany counted COVID-19 admissions by the date of the positive test, and a date's count kept
 # growing for weeks. On each day from 2021-11-22 to 2022-04-29, the German nowcast hub asked for the
 # final 7-day sums that end 0 to 28 days earlier. We repeat that task from the increments that were
@@ -115,3 +109,13 @@ and their 95% intervals cover {whole["95% cover"]:.0%} of the final sums. The th
 {misses["With report dates"]:.2f} from that of the final counts if the report dates are given, and
 {misses["Counts as they stood"]:.2f} if they are not.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/nowcast.py |
+#   papermill --cwd studies -p every 2 - scratch/nowcast.ipynb
+# ```

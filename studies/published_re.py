@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Is $R_e$ right on published series?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/published_re.py |
-#   papermill --cwd studies -p samples 1000 - scratch/published_re.ipynb
-# ```
-#
 # The SEIR run of Gostic et al. (2020) has a known $R_e$ and a generation time of 8 ± 5.7 days. It
 # is scored with 95% intervals: in hindsight on days 14 to 150, and in real time on days 30, 36, …
 # 120. The agencies' own estimates are averages over a week, so ours are averaged likewise.
@@ -101,3 +95,13 @@ for ax in figure.axes:
     ax.legend(loc="upper right")
 letter_panels(figure.axes)
 save_figure(figure, "studies/reproduction_number")
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/published_re.py |
+#   papermill --cwd studies -p samples 1000 - scratch/published_re.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # The paper's posteriors without a sampler
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/reference_posteriors.py |
-#   papermill --cwd studies -p slices 40 - scratch/reference_posteriors.ipynb
-# ```
-#
 # With only four static parameters, a posterior can be integrated on a grid. We do that for the two
 # data sets that are the paper's own, with both starts. The quadrature shares only the likelihood
 # with the sampler, so the tests use this table as a reference for `sirlib.calibrate`.
@@ -26,9 +20,7 @@
 # Contains information licensed under the Open Government Licence – Ontario.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
-anchor_prevalence = setting("fitting.anchor_prevalence")
+anchor_prevalence = 0.001  # see the anchored start in 02_random
 slices = 80
 nodes = 18
 
@@ -48,3 +40,13 @@ for case, reports in data.items():
         answer = quadrature.integrate(reports, slices, nodes, anchor)
         tables[case, start] = answer.moments.assign(log_evidence=answer.log_evidence)
 save_table(pd.concat(tables, names=["case", "start", "parameter"]), "studies/reference_posteriors")
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/reference_posteriors.py |
+#   papermill --cwd studies -p slices 40 - scratch/reference_posteriors.ipynb
+# ```

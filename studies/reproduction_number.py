@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Is $R_e$ right on epidemics that the filter did not make?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/reproduction_number.py |
-#   papermill --cwd studies -p samples 1000 - scratch/reproduction_number.ipynb
-# ```
-#
 # The epidemics come from a renewal process that shares no code or approximation with sirlib.
 # Infections are Poisson, 40% of them are reported with negative binomial noise, and half of the
 # series have a weekday pattern. Each fit is given the true generation time. The peer is the
@@ -189,3 +183,13 @@ $R_e$ is within 20% in {outcomes.iloc[:, 0].mean():.0%} of the surges, and
 Of the {len(clean)} fits under Sharpness, {clean.mean():.0%} have no warning
 but that of their few samples.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/reproduction_number.py |
+#   papermill --cwd studies -p samples 1000 - scratch/reproduction_number.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Does the sampler find the posterior?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/sampler.py |
-#   papermill --cwd studies -p seeds 3 - scratch/sampler.ipynb
-# ```
-#
 # Every result rests on Transitional MCMC, so we test it where the answer is known: on the two
 # hardest epidemics that we have, against quadrature. `sampler_targets` tests it on closed forms.
 #
@@ -149,3 +143,13 @@ say(
         for name, ratio in (walks / ours).iterrows()
     )
 )
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/sampler.py |
+#   papermill --cwd studies -p seeds 3 - scratch/sampler.ipynb
+# ```

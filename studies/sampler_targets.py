@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Does the sampler find posteriors with closed forms?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/sampler_targets.py |
-#   papermill --cwd studies -p target_seeds 5 - scratch/sampler_targets.ipynb
-# ```
-#
 # Each target can map its exact posterior to independent standard normals. We apply that map to the
 # samples and check every mean, variance, 5% tail and correlation, in the standard errors of as many
 # *independent* draws. A run passes if these and the log evidence are within five standard errors.
@@ -61,3 +55,13 @@ modes = pd.DataFrame(
     for samples in (300, 500, 2000)
 )
 save_table(modes.set_index("problem"), "studies/sampler_modes")
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/sampler_targets.py |
+#   papermill --cwd studies -p target_seeds 5 - scratch/sampler_targets.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Which filter is right on small counts?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/small_counts.py |
-#   papermill --cwd studies -p samples 500 - scratch/small_counts.ipynb
-# ```
-#
 # We simulate 80 Poisson counts of about 1 a day, whose log rate moves quickly, and fit a random
 # walk to that log rate. Its step size has a flat prior. With one state and one parameter, a filter
 # that holds the state's whole density on a fine grid gives the exact posterior and evidence.
@@ -65,8 +59,18 @@ save_table(worst.round(2), "studies/small_counts")
 
 # %%
 right = (worst["error of the mean (sd)"] < 0.2) & (worst["error of the log evidence"] < 0.3)
+passed, failed = ("; ".join(worst.index[chosen]) or "none" for chosen in (right, ~right))
 say(f"""
 We call a fit right if its mean is within 0.2 posterior sd, and its log evidence within 0.3. These
-are right on every data set: {"; ".join(worst.index[right]) or "none"}. These are not:
-{"; ".join(worst.index[~right]) or "none"}.
+are right on every data set: {passed}. These are not: {failed}.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/small_counts.py |
+#   papermill --cwd studies -p samples 500 - scratch/small_counts.ipynb
+# ```

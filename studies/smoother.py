@@ -13,12 +13,6 @@
 # %% [markdown]
 # # What does smoothing add?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/smoother.py |
-#   papermill --cwd studies -p samples 1000 - scratch/smoother.ipynb
-# ```
-#
 # The paper's estimates are filtered: each day's uses the reports up to that day. But $\beta$ is
 # seen only through the growth that follows it, so a filtered $\beta$ runs late. The extended
 # Rauch–Tung–Striebel smoother passes later reports back:
@@ -30,11 +24,9 @@
 # linear model. Here we ask what it gains on the three synthetic cases, where the truth is known.
 
 # %% tags=["parameters"]
-from paper.params import setting
-
 samples = 4000
 seed = 0
-anchor_prevalence = setting("fitting.anchor_prevalence")
+anchor_prevalence = 0.001  # see the anchored start in 02_random
 
 # %%
 import matplotlib.pyplot as plt
@@ -101,3 +93,13 @@ Smoothing lowers the error of $\\beta$ by {span["beta", "anchored"]} with the an
 {span["Re", "free"]}. On the last day the two estimates are the same, so smoothing improves the
 record of an epidemic, not its forecast.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/smoother.py |
+#   papermill --cwd studies -p samples 1000 - scratch/smoother.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Do several streams help?
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/streams.py |
-#   papermill --cwd studies -p origins 6 - scratch/streams.ipynb
-# ```
-#
 # We forecast the hospital and intensive care beds of Ontario and Italy, once from cases, beds and
 # deaths together and once from each column of beds alone. The origins are every 28 days from
 # 6 October 2020, and the horizons 7, 14, 21 and 28 days. Both files are revised ones.
@@ -62,3 +56,13 @@ calibration = pd.concat(
 )
 save_table(calibration.round(2).reset_index().astype({"band": str}), "studies/streams_thresholds")
 calibration.round(2)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/streams.py |
+#   papermill --cwd studies -p origins 6 - scratch/streams.ipynb
+# ```

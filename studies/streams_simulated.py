@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Re from several streams, on simulated epidemics
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/streams_simulated.py |
-#   papermill --cwd studies -p simulations 6 - scratch/streams_simulated.ipynb
-# ```
-#
 # The epidemics come from a renewal process that shares no code with sirlib. They have 1,000 cases
 # a day at their peak, and all six streams. First we compare the error in the last day's Re, when
 # Re wanders or swings.
@@ -50,3 +44,13 @@ halving = pd.DataFrame({"mean error": daily.mean(), "largest error": daily.abs()
 halving["days within 0.05"] = (daily.abs() < 0.05).mean()
 save_table(halving.round(3).rename_axis("from").reset_index(), "studies/streams_detection")
 halving.round(3)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/streams_simulated.py |
+#   papermill --cwd studies -p simulations 6 - scratch/streams_simulated.ipynb
+# ```

@@ -13,12 +13,6 @@
 # %% [markdown]
 # # Learning what comes next
 #
-# ```sh
-# # To run this with other values, from the repository's root:
-# jupytext --to ipynb -o - studies/tuning.py |
-#   papermill --cwd studies -p share 0.1 - scratch/tuning.ipynb
-# ```
-#
 # What course does a series take from where it stands today? This notebook learns that from every
 # real series that the studies have, and writes `sirwatch/tuned.json`, which the package reads. It
 # also trains the models that the study of forecasts scores. Each of those has seen no outcome from
@@ -79,3 +73,13 @@ say(f"""
 The model has {whole.slopes.size + whole.widths.size:,} numbers, which rest on
 {sources["examples"].sum():,} examples from {sources["series"].sum()} series.
 """)
+
+# %% [markdown]
+# ## With other values
+#
+# Change the first cell and run everything again, or use papermill from the repository's root:
+#
+# ```sh
+# jupytext --to ipynb -o - studies/tuning.py |
+#   papermill --cwd studies -p share 0.1 - scratch/tuning.ipynb
+# ```

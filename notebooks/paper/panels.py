@@ -11,14 +11,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
+from paper.cutting import PANEL_FONT
 from paper.diagrams import COMPARTMENTS
 from paper.measures import SDS, by_day
-from paper.output import PANEL_FONT, letter_panels
+from paper.output import letter_panels
 from paper.slots import MATRIX
-from sirlib import plots
-from sirlib.inference.fit import Fit
-from sirlib.inference.states import Forecast
+from sirlib import Fit, Forecast, plots
 
 _WIDTH = 7.0
 _REPORTS: dict[str, Any] = {"marker": ".", "linestyle": "", "color": "0.15", "markersize": 2.5}
@@ -49,12 +49,20 @@ def synthetic_cases(cases: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def posterior(fit: Fit, truth: Mapping[str, float] | None = None) -> Figure:
-    """The matrix of marginal and pairwise posteriors."""
+    """The matrix of marginal and pairwise posteriors, with contours around 50% and 90% of each."""
+    import seaborn as sns  # slow to import, and most figures do without
+
     # This figure fills one slot of the paper, so drawn at that size it is its own panel.
     size = fit.samples.shape[1]
     with plt.rc_context({"font.size": PANEL_FONT}):
         figure, axes = plt.subplots(size, size, figsize=MATRIX, sharex="col", squeeze=False)
         plots.posterior(fit, truth=truth, axes=axes)
+    draws = fit.samples.iloc[:: max(len(fit.samples) // 2000, 1)].to_numpy().T
+    for row, column in zip(*np.tril_indices(size, -1), strict=True):
+        ax, lines = axes[row, column], {"color": "0.1", "linewidths": 0.6, "levels": [0.1, 0.5]}
+        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        sns.kdeplot(x=draws[column], y=draws[row], **lines, gridsize=50, cut=0, ax=ax)
+        ax.set(**limits)
     for ax in axes.flat:
         ax.tick_params(labelsize=PANEL_FONT)
         ax.locator_params("x", nbins=3, steps=[1, 2, 5, 10])
@@ -131,7 +139,29 @@ def forecasts(
             ax.xaxis.set_major_formatter(mdates.DateFormatter("%d\n%b"))
         # On a linear scale the few fastest paths would flatten all the rest.
         row[0].set_yscale("log")
+        row[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         row[0].yaxis.set_major_formatter("{x:g}")
+        row[0].yaxis.set_minor_formatter("")
+    return _finish(figure, axes)
+
+
+def counterfactual(
+    worlds: Mapping[str, Forecast], reports: pd.Series, day: str, last: str
+) -> Figure:
+    """β and the reports in two worlds, from six weeks before the `day` on which they part."""
+    figure, axes = plt.subplots(1, 2, figsize=(_WIDTH, 2.9), sharex=True)
+    shown = slice(pd.Timestamp(day) - pd.Timedelta(weeks=6), last)
+    for (label, world), style in zip(worlds.items(), (plots.ESTIMATE, plots.TRUTH), strict=True):
+        for ax, paths in zip(axes, (world["beta"], world.expected["cases"]), strict=True):
+            low, middle, high = np.quantile(paths := paths.loc[shown], [0.05, 0.5, 0.95], axis=1)
+            ax.plot(paths.index, middle, **style, label=label)
+            ax.fill_between(paths.index, low, high, color=style["color"], alpha=0.2, linewidth=0)
+            ax.axvline(pd.Timestamp(day), color="0.3", linewidth=0.6, zorder=0)
+    axes[1].plot(reports.loc[shown], **_REPORTS, label="Reports")
+    axes[0].set(ylabel=plots.LABELS["beta"], ylim=(0, None))
+    axes[1].set(ylabel="Reported active cases", ylim=(0, None))
+    axes[1].yaxis.set_major_formatter("{x:,.0f}")
+    _months(axes[1])
     return _finish(figure, axes)
 
 

@@ -35,6 +35,14 @@ def results() -> Path:
     return figures() / "results"
 
 
+def sheets() -> Path:
+    return figures() / "sheets"
+
+
+def panels() -> Path:
+    return figures() / "panels"
+
+
 def metrics() -> Path:
     return figures() / "metrics.json"
 

@@ -10,6 +10,7 @@ from sirlib import Model
 CLOSE = 0.1  # a relative error that counts as right
 CLEARLY = 1.25  # a ratio that a reader would see in a figure
 NEARLY_ALWAYS = 0.95  # the share of days on which a good band holds the truth
+DECISIVE = 3  # a difference in the log evidence, which is odds of 20 to 1
 
 _SYMBOLS = {
     "rho": r"$\rho$",
@@ -33,6 +34,19 @@ def listed(items: list[str]) -> str:
 def level(ratio: float) -> str:
     """A verdict on an estimate that is this many times the truth."""
     return "about right" if abs(ratio - 1) <= CLOSE else "too high" if ratio > 1 else "too low"
+
+
+def confidence(coverage: float) -> str:
+    """What a filter does whose band holds the truth on this share of the days."""
+    return "is too sure of itself" if coverage < NEARLY_ALWAYS else "keeps up"
+
+
+def preference(gap: float) -> str:
+    """The verdict on a model whose log evidence is so much above its rival's."""
+    if abs(gap) < DECISIVE:
+        return f"{gap:+.1f} log units, so **the reports cannot tell the two apart**"
+    verb = "prefer" if gap > 0 else "reject"
+    return f"{gap:+.1f} log units, so **the reports {verb} it**"
 
 
 def mismatch(model: Model, simulation: Mapping[str, Any]) -> str:

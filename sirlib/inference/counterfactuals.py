@@ -27,7 +27,8 @@ Array = np.ndarray
 _SLACK = 0.02
 _LARGEST_SHOCK = 10  # in sds. What that leaves unexplained is carried over as it is
 _ROUNDS = 2
-_DAYS_BEFORE, _SURE = 7, 0.975  # a held quantity is moving if so many paths moved one way
+# A held quantity is moving if so many paths go one way, from so many rows before to as many after.
+_SURE, _NEAR = 0.975, 3
 
 
 class Changes:
@@ -102,15 +103,15 @@ def counterfactual(
 
 def _check_steady(name: str, values: Array, row: int, grid: Grid) -> None:
     """A random walk spreads a sudden change over the days on both sides of it."""
-    earlier = max(row - _DAYS_BEFORE, 0)
-    rose, fell = np.mean(values[row] > values[earlier]), np.mean(values[row] < values[earlier])
-    if max(rose, fell) > _SURE and values.shape[1] > 1 / (1 - _SURE):
+    first, last = max(row - _NEAR, 0), min(row + _NEAR, len(values) - 1)
+    rose, fell = np.mean(values[last] > values[first]), np.mean(values[last] < values[first])
+    if max(rose, fell) > _SURE and values.shape[1] > 1 / (1 - _SURE) and row > 0:
         text = (
-            f"The estimate of {name} was already {'rising' if rose > fell else 'falling'} by "
-            f"{label(grid.index[row])}, from {np.median(values[earlier]):.3g} on "
-            f"{label(grid.index[earlier])} to {np.median(values[row]):.3g}. If a sudden change "
-            "followed, the fit has spread part of it over those days, and the counterfactual "
-            "understates it. Hold from an earlier day, or put the change into the model."
+            f"The estimate of {name} is {'rising' if rose > fell else 'falling'} on the day at "
+            f"which it is held, from {np.median(values[first]):.3g} on {label(grid.index[first])} "
+            f"to {np.median(values[last]):.3g} on {label(grid.index[last])}. A fit spreads a "
+            "sudden change over the days before it, so the counterfactual may understate its "
+            "effect. Hold from an earlier day, or put the change into the model."
         )
         warnings.warn(Finding(text, "held_while_moving", quantity=name), FitWarning, stacklevel=4)
 

@@ -6,7 +6,7 @@ import json
 import keyword
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -442,6 +442,7 @@ def substituted(part: Any, names: Mapping[str, Expression]) -> Any:
     return part and substitute(part, names)
 
 
+@cache
 def ends(flow: str) -> tuple[str, str]:
     """Source and target of "S -> I". A lone name is a target, and a missing side is empty."""
     source, _, target = flow.rpartition("->")

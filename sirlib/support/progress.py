@@ -17,8 +17,25 @@ def count_work(sets: int) -> None:
 
 def progress_bar(wanted: bool, **options: Any) -> tqdm:
     """A tqdm bar, which is silent unless it is wanted and someone is watching."""
-    if wanted and "ipykernel" in sys.modules:
-        from tqdm import auto
-
-        return auto.tqdm(**options)
+    if wanted and "ipykernel" in sys.modules and (cell := _Cell()).handle:
+        return tqdm(**options | {"file": cell, "leave": False, "ncols": 80})
     return tqdm(disable=None if wanted else True, **options)
+
+
+class _Cell:
+    """A line of a notebook's output that can be rewritten. A widget would die with its kernel."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython import display, get_ipython
+
+        self.handle = get_ipython() and display.display(
+            {"text/plain": ""}, raw=True, display_id=True
+        )
+
+    def write(self, text: str) -> None:
+        self.handle.update({"text/plain": text.strip()}, raw=True)
+
+    def flush(self) -> None:
+        pass

@@ -70,7 +70,8 @@ def load(
             _check_size(os.fstat(file.fileno()).st_size, "The file")
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"Cannot open {name}: {error.strerror}. Check the path.") from error
+        start = "" if Path(path).expanduser().is_absolute() else f", which starts in {Path.cwd()}"
+        raise InputError(f"Cannot open {name}: {error.strerror}. Check the path{start}.") from error
     _check_size(len(content), "The file")  # A pipe has no size until it is read.
     try:
         if content.startswith(_GZIP):

@@ -50,3 +50,22 @@ def averted(seed: int, truth: Model, fitted: Model, held: str, day: int) -> list
         happened, without = (fit.counterfactual(hold=hold, paths=400) for hold in ({}, {held: day}))
     spared = (happened["S"] - without["S"]).iloc[-1]
     return [(world["S"] - other["S"]).iloc[-1], *np.quantile(spared, [0.05, 0.5, 0.95]), bool(said)]
+
+
+def groups_covered(seed: int) -> tuple[float, float]:
+    """With three groups, the share of days on which Re is covered, and its median error."""
+    shares = {"young": 0.2, "adult": 0.6, "old": 0.2}
+    contacts = np.array([[0.9, 0.6, 0.05], [0.2, 0.7, 0.1], [0.05, 0.3, 0.25]])
+    cases = replace(WITH_LOCKDOWN.observed["cases"], mean=f"rho * {POPULATION} * new_I")
+    base = WITH_LOCKDOWN.extend(observed={"cases": cases}, parameters={"rho": "uniform(0.1, 0.6)"})
+    model = base.stratified(shares, contacts=contacts, by_group=["rho"])
+    drawn = sirlib.simulate(model, {}, DAYS, paths=1, seed=seed)
+    world = {name: paths[0] for name, paths in drawn.paths.items()}
+    rate = world["beta"] * (1 - drawn.parameters["cut"][0] * (world["beta"].index >= START))
+    S = np.column_stack([world[f"S_{group}"] for group in shares])
+    truth = rate * np.abs(np.linalg.eigvals(S[..., None] * contacts)).max(axis=1) / 0.1
+
+    reports = {name: world[name] for name in model.observed}
+    fit = sirlib.calibrate(model, reports, samples=500, seed=seed, warn=False, progress=False)
+    Re = fit.states().query("variable == 'Re'").set_index("day")
+    return truth.between(Re["q05"], Re["q95"]).mean(), (Re["q50"] / truth - 1).abs().median()

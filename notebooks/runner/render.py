@@ -15,13 +15,12 @@ from typing import Any
 
 from paper import paths
 
-_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
-_WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
+_WIDGET = "application/vnd.jupyter.widget-view+json"
 _WIDTH = 110
 
 
-def write_markdown(notebook: Any, parameters: Mapping[str, Any], target: Path) -> None:
-    """`parameters` are the values that the run used, which are listed below their cell."""
+def write_markdown(notebook: Any, changed: Mapping[str, Any], target: Path) -> None:
+    """`changed` are the parameters that differed from their cell. They are listed below it."""
     shutil.rmtree(target.with_suffix(""), ignore_errors=True)
     source = f"{target.stem}.py"
     blocks = [f"*The pipeline made this page by running [{source}](../{source}).*"]
@@ -32,17 +31,17 @@ def write_markdown(notebook: Any, parameters: Mapping[str, Any], target: Path) -
         elif cell.cell_type == "code" and "injected-parameters" not in tags:
             if code := _without_prose(cell.source):
                 blocks.append(f"```python\n{code}\n```")
-            for output in _outputs(cell.outputs, notebook):
+            for output in _outputs(cell.outputs):
                 blocks.append(_as_markdown(output, target))
-            if "parameters" in tags and "setting(" in cell.source:
-                values = ", ".join(f"`{name} = {value!r}`" for name, value in parameters.items())
+            if "parameters" in tags and changed:
+                values = ", ".join(f"`{name} = {value!r}`" for name, value in changed.items())
                 blocks.append(f"In this run, {values}.")
     text = "\n\n".join(block for block in blocks if block)
     paths.prepared(target).write_text(f"{text}\n", encoding="utf-8", newline="\n")
 
 
-def _outputs(outputs: list[Any], notebook: Any) -> Iterator[Any]:
-    """A cell's outputs, with each widget replaced by what it last drew."""
+def _outputs(outputs: list[Any]) -> Iterator[Any]:
+    """A cell's outputs, without widgets, which need a kernel."""
     printed = ""  # how the kernel splits printed text into messages depends on timing
     for output in outputs:
         if output["output_type"] == "stream":
@@ -52,20 +51,10 @@ def _outputs(outputs: list[Any], notebook: Any) -> Iterator[Any]:
         if printed:
             yield {"data": {"text/plain": printed}}
             printed = ""
-        if view := output["data"].get(_WIDGET_VIEW):
-            yield from _outputs(_drawn_by(view["model_id"], notebook), notebook)
-        else:
+        if _WIDGET not in output["data"]:
             yield output
     if printed:
         yield {"data": {"text/plain": printed}}
-
-
-def _drawn_by(widget: str, notebook: Any) -> list[Any]:
-    state = notebook.metadata["widgets"][_WIDGET_STATE]["state"][widget]["state"]
-    drawn = list(state.get("outputs", []))
-    for child in state.get("children", []):
-        drawn += _drawn_by(child.removeprefix("IPY_MODEL_"), notebook)
-    return drawn
 
 
 def _as_markdown(output: Any, target: Path) -> str:

@@ -52,7 +52,7 @@ def stages(pipeline: Path) -> Iterator[Stage]:
             yield Stage(
                 name,
                 target=f"{pipeline.relative_to(paths.ROOT).as_posix()}:{name}",
-                is_notebook="paper.run" in stage["cmd"],
+                is_notebook="runner.run" in stage["cmd"],
                 is_slow=stage.get("meta", {}).get("slow", False),
                 deps=[path.replace("${item}", item) for path in stage.get("deps", [])],
                 outs=[path.replace("${item}", item) for path in outs],
@@ -132,7 +132,7 @@ def run(chosen: list[Stage], options: list[str], jobs: int) -> int:
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(
-        prog="python -m paper.pipeline", description=__doc__, allow_abbrev=False
+        prog="python -m runner.pipeline", description=__doc__, allow_abbrev=False
     )
     parser.add_argument("--studies", nargs="*", help="run these studies, or with no name all")
     parser.add_argument("--jobs", type=int, help="notebooks at a time: one a core, or one study")

@@ -1,0 +1,1 @@
+"""Runs the notebooks with papermill, and the pipelines with DVC. It draws nothing."""
