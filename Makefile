@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	"$(BIN)"/python -m pip install --quiet -r requirements.lock
+	"$(BIN)"/python -m pip install --quiet --no-deps -r requirements.lock
 	"$(BIN)"/python -m pip install --quiet --no-deps -e .
 	touch $@
 
@@ -39,9 +39,10 @@ lab: .venv/installed
 	JUPYTER_CONFIG_PATH="$(CURDIR)/.jupyter" PYTHONPATH="$(CURDIR):$(CURDIR)/notebooks" \
 		"$(BIN)"/jupyter lab --LabApp.default_url=/lab/tree/notebooks $(LAB_FLAGS)
 
-# Needs uv.
+# Needs uv. Jupyter's optional check of IRIs is left out, since it adds a second to every notebook.
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--extra pipeline --extra test --extra dask pyproject.toml -o requirements.lock
+		--extra pipeline --extra test --extra dask --no-emit-package rfc3987-syntax \
+		pyproject.toml -o requirements.lock
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra bench -c requirements.lock pyproject.toml -o requirements-bench.lock

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,10 @@ print(time.perf_counter() - start, fit.stages["evaluations"].sum())
 """
 
 
-def _run(arguments: list[str], cache: Path, **environment: str) -> dict[str, float]:
+def run(
+    arguments: list[str], cache: Path, columns: Sequence[str] = (), **environment: str
+) -> dict[str, float]:
+    """A process's time and memory, and the numbers that it prints under these `columns`."""
     start = time.perf_counter()
     settings = os.environ | environment | {"SIRLIB_CACHE_DIR": str(cache)}
     with subprocess.Popen(
@@ -38,9 +42,7 @@ def _run(arguments: list[str], cache: Path, **environment: str) -> dict[str, flo
         raise RuntimeError(f"{arguments} failed.")
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     row = {"process, s": time.perf_counter() - start, "peak MB": megabytes}
-    if arguments[-1] == "again":
-        row["fit, s"], row["evaluations"] = map(float, printed.split())
-    return row
+    return row | dict(zip(columns, map(float, printed.split()), strict=False))
 
 
 def measure() -> pd.DataFrame:
@@ -54,9 +56,10 @@ def measure() -> pd.DataFrame:
         def fit(
             data: str, samples: int, again: str = "again", **environment: str
         ) -> dict[str, float]:
-            return _run(
+            return run(
                 ["-c", _FIT, str(scratch / f"{data}.npy"), str(samples), again],
                 scratch,
+                ["fit, s", "evaluations"] * (again == "again"),
                 **environment,
             )
 
@@ -64,7 +67,7 @@ def measure() -> pd.DataFrame:
         command += ["--population", str(ontario.POPULATION), "--kind", "active"]
         rows = {
             # Smaller than this process, so its memory cannot be told.
-            "sirlib --help": _run(["-m", "sirlib", "--help"], scratch) | {"peak MB": np.nan},
+            "sirlib --help": run(["-m", "sirlib", "--help"], scratch) | {"peak MB": np.nan},
             "first fit, with compilation": fit("year", 8000, "once"),
             "first fit, cached kernels": fit("year", 8000, "once"),
             "warm fit": fit("year", 8000),
@@ -72,7 +75,7 @@ def measure() -> pd.DataFrame:
             "10 × the days": fit("decade", 8000),
             "10 × the samples": fit("year", 80_000),
             "500,000 samples": fit("year", 500_000),
-            "file to report, with compilation": _run(command, scratch),
-            "file to report, cached kernels": _run(command, scratch),
+            "file to report, with compilation": run(command, scratch),
+            "file to report, cached kernels": run(command, scratch),
         }
     return pd.DataFrame(rows).T

@@ -61,7 +61,7 @@ def posterior(fit: Fit, truth: Mapping[str, float] | None = None) -> Figure:
     for row, column in zip(*np.tril_indices(size, -1), strict=True):
         ax, lines = axes[row, column], {"color": "0.1", "linewidths": 0.6, "levels": [0.1, 0.5]}
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-        sns.kdeplot(x=draws[column], y=draws[row], **lines, gridsize=50, cut=0, ax=ax)
+        sns.kdeplot(x=draws[column], y=draws[row], **lines, gridsize=35, cut=0, ax=ax)
         ax.set(**limits)
     for ax in axes.flat:
         ax.tick_params(labelsize=PANEL_FONT)

@@ -85,11 +85,11 @@ def _gaussian_points(
         part, done = matrices[done : done + len(means)], done + len(means)
         part[..., :size], part[..., size] = smoother.square_root(covariances), means
     scores = _normal_scores(len(sets), size)
-    scores = np.concatenate([scores, np.ones_like(scores[:, :1])], axis=1)
+    scores = np.concatenate([scores, np.ones((len(sets), 1, scores.shape[-1]))], axis=1)
     for rows in blocks:
         points = np.empty((rows.stop - rows.start, size, len(sets), scores.shape[-1]))
         np.matmul(matrices[:, rows], scores[:, None], out=np.moveaxis(points, 2, 0))
-        yield points.reshape(*points.shape[:2], -1)
+        yield points.reshape(*points.shape[:2], len(sets) * scores.shape[-1])
 
 
 def _sampled(filter: Any, model: Model, grid: Grid, sets: pd.DataFrame, *wanted: Any) -> np.ndarray:
@@ -162,7 +162,8 @@ def _repeated(sets: pd.DataFrame, times: int) -> Mapping[str, np.ndarray]:
 
 def _flatten(points: np.ndarray) -> np.ndarray:
     """(day, set, state, point) as (day, state, path)."""
-    return points.swapaxes(1, 2).reshape(len(points), points.shape[2], -1)
+    days, sets, size, each = points.shape
+    return points.swapaxes(1, 2).reshape(days, size, sets * each)
 
 
 def _normal_scores(sets: int, size: int) -> np.ndarray:

@@ -43,10 +43,10 @@ class Clock:
             allowed, advice = _MOST_OFF, f"They are {self.interval:.4g} apart."
         else:
             places, allowed = self._places(index), 1e-6
-            fitting = pd.infer_freq(index) if len(index) > 2 else None
             advice = f"With `unit={self.unit!r}` each is a date that pandas.date_range would give."
-            advice += f" These have `unit={fitting!r}`." if fitting else ""
         if (is_off := ~(np.abs(places - np.rint(places)) < allowed)).any():
+            if self.unit != "D" and (own := index.freqstr or index.inferred_freq):
+                advice += f" These have `unit={own!r}`."
             raise InputError(
                 f"{name} has a value for {label(index[is_off][0])}, which is not one of the "
                 f"regular times. {advice} Round the times, and give NaN where a report is missing."

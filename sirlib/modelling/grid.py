@@ -134,7 +134,9 @@ def lay_out(
     inputs = dict.fromkeys(model.covariates, np.zeros(len(span)))
     inputs |= {name: _daily(name, series, clock, index) for name, series in drivers.items()}
     if model.follows_dates:
-        inputs["day_of_year"] = index.dayofyear + (index - index.normalize()) / pd.Timedelta(days=1)
+        inputs["day_of_year"] = index.day_of_year + (index - index.normalize()) / pd.Timedelta(
+            days=1
+        )
     for k, (name, stream) in enumerate(model.observed.items()):
         series, own = streams[name], rhythms[name]
         if stream.whole and (series < 0).any():

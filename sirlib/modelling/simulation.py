@@ -210,7 +210,7 @@ def advance(
         known = known_on(model, grid, parameters, day)
         known["_ahead"] = max(day - origin, 0) * grid.clock.interval
         state = one_day(model, grid, known, day, state, step)
-        paths.append(np.array(list(state.values())))
+        paths.append(np.reshape([*state.values()], start.shape))
     return np.array(paths)
 
 
@@ -225,7 +225,7 @@ def at_days(
 
 def spread(value: Any, states: np.ndarray) -> np.ndarray:
     """A value as (day, path), even if it is constant."""
-    return np.broadcast_to(value, states[:, 0].shape)
+    return np.broadcast_to(value, states.shape[::2])
 
 
 def law_at(moment: Moment, name: str, states: np.ndarray) -> Gaussian:

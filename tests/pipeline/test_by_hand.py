@@ -1,5 +1,6 @@
-"""A notebook run by hand: with the command at its top, or in JupyterLab."""
+"""A notebook run by hand: with the command at its end, or in JupyterLab."""
 
+import ast
 import os
 import re
 import shlex
@@ -11,17 +12,18 @@ from pathlib import Path
 import jupytext
 import nbformat
 import pytest
-from paper import params, paths, run
+from paper import params, paths
+from runner import run
 
 NOTEBOOKS = sorted([*paths.NOTEBOOKS.glob("*.py"), *paths.STUDIES.glob("*.py")])
 
 
 def command_of(notebook):
-    return re.search(r"```sh\n(.*?)```", jupytext.read(notebook).cells[0].source, re.S)[1]
+    return re.search(r"```sh\n(.*?)```", jupytext.read(notebook).cells[-1].source, re.S)[1]
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_opens_with_a_command_that_changes_one_of_its_parameters(notebook):
+def test_a_notebook_ends_with_a_command_that_changes_one_of_its_parameters(notebook):
     words = shlex.split(command_of(notebook), comments=True)
     assert notebook.relative_to(paths.ROOT).as_posix() in words
     assert words[words.index("--cwd") + 1] == notebook.parent.name
@@ -31,6 +33,16 @@ def test_a_notebook_opens_with_a_command_that_changes_one_of_its_parameters(note
         changes = {words[words.index("-p") + 1]: params.parse(words[words.index("-p") + 2])}
     defaults = run.defaults(notebook)
     assert all(defaults[name] != value for name, value in changes.items())
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_reads_as_a_chapter_and_its_folder_lists_it(notebook):
+    opening = jupytext.read(notebook).cells[0].source
+    assert "```" not in opening and ("?" in opening or notebook.parent == paths.STUDIES)
+    tree = ast.parse(notebook.read_text(encoding="utf-8"))
+    sentences = [node for node in ast.walk(tree) if isinstance(node, ast.JoinedStr)]
+    assert not any(isinstance(part, ast.IfExp) for each in sentences for part in ast.walk(each))
+    assert f"{notebook.stem}.md" in (notebook.parent / "README.md").read_text(encoding="utf-8")
 
 
 def test_the_command_works_from_the_root(tmp_path):
@@ -44,7 +56,11 @@ def test_the_command_works_from_the_root(tmp_path):
     )
     cells = nbformat.read(tmp_path / "explore.ipynb", 4).cells
     assert any('case = "lockdown"' in cell.source for cell in cells)
-    assert any("image/png" in output.get("data", {}) for output in cells[-1].outputs)
+    assert any(
+        "image/png" in output.get("data", {})
+        for cell in cells
+        for output in cell.get("outputs", [])
+    )
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)

@@ -3,14 +3,16 @@
 import ast
 import re
 
+import jupytext
 import pytest
-from paper import params, paths, run
+from paper import params, paths
+from runner import run
 
 STAGES = {
     name: stage
     for pipeline in (paths.PIPELINE, paths.STUDIES / "dvc.yaml")
     for name, stage in params.load(pipeline)["stages"].items()
-    if "paper.run" in stage.get("cmd", "")
+    if "runner.run" in stage.get("cmd", "")
 }
 WHOLE = {"sirlib": "sirlib", "sirwatch": "sirwatch", "paper": "notebooks/paper"}
 
@@ -33,8 +35,9 @@ def code_used_by(path, found):
 
 @pytest.mark.parametrize("name", STAGES)
 def test_a_stage_lists_exactly_the_code_that_it_imports(name):
-    notebook = run.locate(STAGES[name]["cmd"].split()[-1])
+    notebook = run.locate(STAGES[name]["cmd"].split()[6])
     own = {notebook.relative_to(paths.ROOT).as_posix(), "sirlib", "notebooks/paper"}
+    own.add("notebooks/runner")
     inputs = ("data/", "studies/earlier_models.json")
     listed = {path for path in STAGES[name]["deps"] if not path.startswith(inputs)}
     if name == "tuning":  # it writes into sirwatch, so it lists the rest of that piece by piece
@@ -53,6 +56,25 @@ def test_a_stage_lists_every_setting_that_it_reads(name):
     read += ["simulation"] * ("synthetic.generate" in text) + ["model"] * ("assumptions.m" in text)
     declared = set(STAGES[name].get("params", []))
     assert [name for name in read if not {name, name.split(".")[0]} & declared] == []
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_a_parameters_cell_holds_plain_values_that_equal_the_settings(name):
+    notebook = STAGES[name]["cmd"].split()[6]
+    passed, cell = run.injected(notebook), run.defaults(notebook)
+    assert passed == {key: cell[key] for key in passed}
+    if name in params.load(paths.PIPELINE)["stages"]:
+        assert cell.keys() == passed.keys()
+    cells = jupytext.read(run.locate(notebook)).cells
+    (source,) = (each.source for each in cells if "parameters" in each.metadata.get("tags", []))
+    assert not any(isinstance(node, ast.Call) for node in ast.walk(ast.parse(source)))
+
+
+def test_every_setting_is_passed_to_some_notebook():
+    passed = [run.injected(stage["cmd"].split()[6]) for stage in STAGES.values()]
+    for section in params.load().values():
+        for key, value in section.items():
+            assert any(each.get(key) == value or section in each.values() for each in passed), key
 
 
 def test_nothing_of_the_paper_uses_surveillance():

@@ -1,7 +1,8 @@
 """The tutorials and studies run from top to bottom, at small sizes, and write what DVC expects."""
 
 import pytest
-from paper import params, paths, run
+from paper import params, paths
+from runner import run
 
 SMALL = {
     "smoother": {"samples": 200},
@@ -21,7 +22,8 @@ SMALL = {
         "efficiency_seeds": 1,
     },
     "reference_posteriors": {"slices": 6, "nodes": 6},
-    "explore": {},
+    "explore": {"sliders": False},
+    "counterfactuals": {"runs": 2, "group_runs": 2},
     "calibration": {"data_sets": 3, "days": 40, "samples": 200},
     "small_counts": {"data_sets": 1, "samples": 100},
     "filter": {"samples": 300, "particles": 30, "repeats": 2, "draws": 2},
@@ -51,9 +53,6 @@ STAGES = [
 @pytest.fixture
 def output(tmp_path, monkeypatch):
     monkeypatch.setenv("SIRLIB_OUTPUT_DIR", str(tmp_path))
-    monkeypatch.setattr(
-        "nbclient.output_widget.OutputWidget.send", lambda *_: pytest.fail("an echo can hang a run")
-    )
     return tmp_path
 
 
@@ -62,12 +61,13 @@ def small_file(folder):
     source = folder / "cases.csv"
     rows = "".join(f"2024-03-{day:02},{20 + 3 * day}\n" for day in range(1, 15))
     source.write_text(f"date,cases\n{rows}")
-    return {"file": str(source), "population": 50_000, "kind": "active", "out": str(folder)}
+    given = {"file": str(source), "population": 50_000, "kind": "active", "out": str(folder)}
+    return given | {"keep_outliers": True, "window": 0}
 
 
-@pytest.mark.parametrize("stage", STAGES, ids=lambda stage: stage["cmd"].split()[-1])
+@pytest.mark.parametrize("stage", STAGES, ids=lambda stage: stage["cmd"].split()[6])
 def test_a_study_writes_its_declared_outputs(stage, output, published):
-    notebook = stage["cmd"].split()[-1]
+    notebook = stage["cmd"].split()[6]
     for dependency in stage["deps"]:
         if dependency.startswith("data/raw/"):
             published(dependency.removeprefix("data/raw/"))
@@ -83,3 +83,5 @@ def test_a_study_writes_its_declared_outputs(stage, output, published):
     assert written == {next(iter(entry)) for entry in stage["outs"]}
     if notebook == "your_own_data":
         assert "2024-03-14" in (output / "report.html").read_text(encoding="utf-8")
+        assert "transmission x 0.7" in (output / "scenarios.csv").read_text(encoding="utf-8")
+        assert "keep_outliers = true" in (output / "settings.toml").read_text(encoding="utf-8")

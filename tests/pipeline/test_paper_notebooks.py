@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pypdf
 import pytest
-from paper import params, paths, run, slots, tables
+from paper import cutting, params, paths, slots, tables
+from runner import run
 
 STAGES = {
     name: stage
     for name, stage in params.load(paths.PIPELINE)["stages"].items()
-    if "paper.run" in stage.get("cmd", "")
+    if "runner.run" in stage.get("cmd", "")
 }
 # Settings, with the conclusions that they must bring, and the default ones that they must remove.
 OTHER_SETTINGS = {
@@ -35,6 +36,12 @@ OTHER_SETTINGS = {
         ["the reports reject it"],
         [],
     ),
+    "shutdown": (
+        {"other_days": [], "other_shares": [0.5], "paths": 50, "steps_per_day": 2},
+        [],
+        [],
+    ),
+    "oscillator": ({"damping": 0.2, "steps_per_reading": 20}, ["the truth is 0.2"], []),
 }
 NOTEBOOK = """# %% tags=["parameters"]
 rate = 1.0
@@ -52,18 +59,19 @@ SHOWING = r"""# %% [markdown]
 # $$ a \, b $$
 
 # %% tags=["parameters"]
-from paper.params import setting
-seed = setting("fitting.seed")
+seed = 0
 
 # %%
 import warnings
 import matplotlib.pyplot as plt, pandas as pd
 from paper.output import save_figure, say
-from tqdm.auto import tqdm
+from sirlib.toolkit import progress_bar
 
-for word in tqdm(["one", "two"]):
-    print(word, flush=True)
-    warnings.warn("This names a file of this machine.")
+with progress_bar(True, total=2) as bar:
+    for word in ["one", "two"]:
+        bar.update()
+        print(word, flush=True)
+        warnings.warn("This names a file of this machine.")
 pd.DataFrame({"x": [seed]})
 
 # %%
@@ -110,14 +118,35 @@ def test_a_notebook_follows_its_settings_and_writes_what_its_stage_declares(
     if stage in OTHER_SETTINGS:
         tracked = (paths.NOTEBOOKS / f"rendered/{notebook_of(stage).stem}.md").read_text("utf-8")
         assert [phrase for phrase in unsaid if phrase not in " ".join(tracked.split())] == []
-    for panel in tmp_path.glob("figures/panels/*"):
+    written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.glob("figures/**/*.*")}
+    cutting.cut_sheets()
+    labels = [
+        label
+        for sheet in tmp_path.glob("figures/sheets/*")
+        for label in slots.SLOTS[sheet.stem].labels
+    ]
+    for panel in (paths.panels() / f"{label}.pdf" for label in labels):
         (page,) = pypdf.PdfReader(panel).pages
         (size,) = (each.size for each in slots.SLOTS.values() if panel.stem in each.labels)
         assert np.divide(page.mediabox[2:], 72) == pytest.approx(size)
     outs = [*STAGES[stage]["outs"], *STAGES[stage].get("metrics", [])]
     declared = {out if isinstance(out, str) else next(iter(out)) for out in outs}
-    written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.glob("figures/**/*.*")}
     assert written | {f"notebooks/rendered/{notebook_of(stage).stem}.md"} == declared
+
+
+def test_papermill_is_given_the_settings_of_the_stage(monkeypatch):
+    settings = params.load()
+    settings["model"]["gamma"], settings["ablation_noise"]["samples"] = "1/10", 123
+    original = params.load
+    monkeypatch.setattr(
+        params, "load", lambda path: settings if path == paths.PARAMS else original(path)
+    )
+    monkeypatch.setattr("papermill.execute_notebook", lambda *given, **_: sys.exit(given[2]))
+    with pytest.raises(SystemExit) as stopped:
+        run.run("03_ablation_noise", {"seed": 5})
+    passed = stopped.value.code
+    assert (passed["gamma"], passed["samples"], passed["seed"]) == ("1/10", 123, 5)
+    assert passed["random"] == settings["random"]
 
 
 def test_only_the_pipeline_writes_over_tracked_files(monkeypatch):
@@ -138,6 +167,7 @@ def test_the_rendered_copy_has_the_results_and_nothing_that_varies(tmp_path):
     assert "The seed is 7." in text and "The seed is {seed}" not in text
     assert re.findall(r"!\[.*\]\((.*)\)", text) == ["../../figures/saved.png", "book/figure1.png"]
     assert [path.name for path in folder.rglob("*.png")] == ["figure1.png"]
+    assert "widget" not in (tmp_path / "notebooks/executed/book.ipynb").read_text(encoding="utf-8")
     assert not re.search(rf"0x|\d\d:\d\d|{tmp_path}", text)
 
 
@@ -212,6 +242,7 @@ def test_a_panel_has_its_own_axes_alone_and_the_labels_that_it_shared(tmp_path):
         ax.plot([100, 900], [1, 2], label="Curve")
         ax.set(xlabel="Day", ylabel=name)
     output.save_figure(panels._finish(figure, axes), "fig05_random_states")
+    cutting.cut_sheets()
     words = pypdf.PdfReader(tmp_path / "figures/panels/case00_beta.pdf").pages[0].extract_text()
     assert sorted(re.findall("[A-Za-z]+", words)) == ["Day", "second"] and "800" in words
 

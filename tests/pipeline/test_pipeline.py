@@ -13,7 +13,7 @@ import yaml
 from paper import params, paths
 
 STAGES = params.load(paths.PIPELINE)["stages"]
-NOTEBOOKS = {name for name, stage in STAGES.items() if "paper.run" in stage.get("cmd", "")}
+NOTEBOOKS = {name for name, stage in STAGES.items() if "runner.run" in stage.get("cmd", "")}
 
 
 def outputs(stage):
@@ -36,7 +36,7 @@ class Copy:
             sources.write_text(text, encoding="utf-8")
 
         stages = params.load(paths.PIPELINE)["stages"]
-        for name in (*NOTEBOOKS, "comparison"):
+        for name in (*NOTEBOOKS, "comparison", "panels"):
             writes = [f"echo $$ > {path}" for path in outputs(stages[name])]
             commands = " && ".join([f"echo {name} >> log", *writes])
             stages[name]["cmd"] = f"{commands} # {stages[name]['cmd']}"
@@ -58,7 +58,7 @@ class Copy:
         }
         process = subprocess.run(
             [sys.executable, "-m", *arguments],
-            cwd=self.root / "notebooks" if "paper" in arguments[0] else self.root,
+            cwd=self.root / "notebooks" if arguments[0] != "dvc" else self.root,
             env=environment | variables,
             capture_output=True,
             text=True,
@@ -83,13 +83,13 @@ def test_a_change_reruns_only_what_depends_on_it(copy, published):
     published("re_estimates_on.dat")
 
     def rerun():
-        process, ran = copy.python("paper.pipeline", **mirror)
+        process, ran = copy.python("runner.pipeline", **mirror)
         assert process.returncode == 0, process.stderr
         return ran
 
-    assert rerun() == {*NOTEBOOKS, "comparison"}
+    assert rerun() == {*NOTEBOOKS, "comparison", "panels"}
     copy.edit("params.yaml", "amplitude: 0.06", "amplitude: 0.05")
-    assert rerun() == {"seasonal", "model", "comparison"}
+    assert rerun() == {"seasonal", "model", "comparison", "panels"}
 
     copy.edit("sirlib/models.py", '"""', '"""Changed. ')
     process, ran = copy.python("dvc", "repro", "fit@random", "fit_ontario", "lockdown", **mirror)
@@ -102,11 +102,11 @@ def test_without_data_everything_synthetic_is_made_and_ontario_is_left_alone(cop
     for path in tracked:
         path.write_text("from the repository")
 
-    process, ran = copy.python("paper.pipeline", "--force")
+    process, ran = copy.python("runner.pipeline", "--force")
     assert process.returncode == 0, process.stderr
     synthetic = {name for name in NOTEBOOKS if "data/raw" not in str(STAGES[name]["deps"])}
-    assert ran == {*synthetic, "comparison"} and len(synthetic) >= 8
-    ending = "\n".join(process.stdout.splitlines()[-4:])
+    assert ran == {*synthetic, "comparison", "panels"} and len(synthetic) >= 8
+    ending = "\n".join(process.stdout.splitlines()[-5:])
     assert "ontario was NOT regenerated" in ending and "SIRLIB_DATA_MIRROR=" in ending
 
     process, ran = copy.python("dvc", "repro")
@@ -114,13 +114,13 @@ def test_without_data_everything_synthetic_is_made_and_ontario_is_left_alone(cop
     assert "download_ontario" in process.stderr and "SIRLIB_DATA_MIRROR=" in process.stderr
     assert all(path.read_text() == "from the repository" for path in tracked)
 
-    process, ran = copy.python("paper.pipeline", SIRLIB_REQUIRE_DATA="1")
+    process, ran = copy.python("runner.pipeline", SIRLIB_REQUIRE_DATA="1")
     assert process.returncode != 0 and not ran
 
 
 def test_studies_wait_for_what_they_read_and_are_skipped_if_their_data_are_missing(copy):
     def study(name, *deps):
-        command = f"echo {name} >> log # paper.run"
+        command = f"echo {name} >> log # runner.run"
         return {"wdir": "..", "cmd": command, "deps": ["sirlib", *deps]}
 
     stages = {
@@ -130,11 +130,11 @@ def test_studies_wait_for_what_they_read_and_are_skipped_if_their_data_are_missi
         "tuning": study("tuning") | {"outs": [{"sirlib/tuned": {"cache": False}}]},
         "real": study("real", "data/raw/rki_nowcast.csv", "data/raw/hubs/uscovid/truth.csv"),
     }
-    stages["tuning"] |= {"cmd": "sleep 1; echo tuning > sirlib/tuned # paper.run", "deps": []}
+    stages["tuning"] |= {"cmd": "sleep 1; echo tuning > sirlib/tuned # runner.run", "deps": []}
     stages["simulated"]["cmd"] = "cat sirlib/tuned >> log && " + stages["simulated"]["cmd"]
     (copy.root / "studies/dvc.yaml").write_text(yaml.safe_dump({"stages": stages}))
     chosen = "real", "simulated", "tuning"
-    process, ran = copy.python("paper.pipeline", "--jobs", "2", "--studies", *chosen)
+    process, ran = copy.python("runner.pipeline", "--jobs", "2", "--studies", *chosen)
     assert (process.returncode, ran) == (0, {"simulated", "tuning"}), process.stderr
     for reason in (
         "real was NOT regenerated, for want of rki_nowcast.csv, hubs/uscovid/truth.csv",
@@ -143,13 +143,13 @@ def test_studies_wait_for_what_they_read_and_are_skipped_if_their_data_are_missi
         "make hub-tables HUB=uscovid",
     ):
         assert reason in process.stdout
-    process, ran = copy.python("paper.pipeline", "--studies", "simulate")
+    process, ran = copy.python("runner.pipeline", "--studies", "simulate")
     assert process.returncode != 0 and "no study simulate." in process.stderr
 
 
 def test_a_failed_notebook_fails_the_pipeline(copy):
     copy.edit("dvc.yaml", "echo seasonal >> log", "exit 1")
-    process, ran = copy.python("paper.pipeline")
+    process, ran = copy.python("runner.pipeline")
     assert process.returncode != 0 and "comparison" not in ran
 
 
