@@ -1,4 +1,4 @@
-"""python -m benchmarks [resources] [groups] [likelihood] [posterior] [tools] [filters], when idle."""
+"""python -m benchmarks [resources] [groups] [likelihood] [posterior] [tools] [filters]"""
 
 import importlib
 import os
