@@ -340,7 +340,7 @@ names = ["mean of ρ", "mean of q_ξ", "sd of ρ", "sd of q_ξ", "log evidence"]
 check = pd.DataFrame({"grid": exact}, pd.Index(names, name="quantity"))
 check["our gap"] = ours.mean(axis=0) - check["grid"]
 check["in our standard errors"] = check["our gap"] / our_errors
-check["sirlib's gap"] = theirs - check["grid"]
+check["sirlib's gap"] = np.subtract(theirs, exact)
 check["in its standard errors"] = check["sirlib's gap"] / their_errors
 check
 

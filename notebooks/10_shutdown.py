@@ -22,9 +22,9 @@
 # %% tags=["parameters"]
 reported_share = 0.25
 delay = 10  # days from an infection to its place among the active cases
-last_open_day = "2020-12-25"
+held_day = "2020-12-18"
 last_counted_day = "2021-02-15"
-other_days = ["2020-12-04", "2020-12-11", "2020-12-18"]  # on which β might be held instead
+other_days = ["2020-12-04", "2020-12-11", "2020-12-25"]  # on which β might be held instead
 other_shares = [0.1, 0.5]
 samples = 1000
 paths = 500
@@ -116,34 +116,34 @@ The paper's model has {theirs["in the 50% interval"]:.0%} of the reports in its 
 its errors correlate at {theirs["autocorrelation, 1 day"]:.2f} from one day to the next. With
 lasting errors those figures are {ours["in the 50% interval"]:.0%} and
 {ours["autocorrelation, 1 day"]:.2f}, so we go on with that model. It leaves a correlation of
-{ours["autocorrelation, 7 days"]:.2f} at seven days, which is the rhythm of the working week.
+{ours["autocorrelation, 7 days"]:.2f} at seven days, which suggests a weekly rhythm in reporting.
 """)
 
 # %% [markdown]
 # ## The winter again
 #
 # With no arguments, `counterfactual` gives paths of what happened. With `hold`, each of those paths
-# keeps its own parameters and its own luck, but $\beta$ stays as it was on that day. So the two
-# can be subtracted path by path, and what they have in common cancels.
+# keeps its own parameters and its own luck, but $\beta$ stays as it was on that day. So the two can
+# be subtracted path by path, and what they have in common cancels. We take a day one week before
+# the shutdown, since a random walk spreads a sudden change over the days around it.
 
 # %%
 happened = fit.counterfactual(paths=paths)
-without = fit.counterfactual(hold={"beta": last_open_day}, paths=paths)
+without = fit.counterfactual(hold={"beta": held_day}, paths=paths)
 averted = population * (happened["S"] - without["S"]).loc[last_counted_day]
 
-worlds = {"What happened": happened, f"β held from {last_open_day}": without}
-figure = panels.counterfactual(worlds, reports, last_open_day, last_counted_day)
+worlds = {"What happened": happened, f"β held from {held_day}": without}
+figure = panels.counterfactual(worlds, reports, held_day, last_counted_day)
 save_figure(figure, "beyond/shutdown")
 
 # %%
 low, middle, high = averted.quantile([0.05, 0.5, 0.95]).round(-4)
-S, Re = happened["S"], happened["Re"].loc[:last_open_day].tail(28).median(axis=1)
-infected = population * (S.loc[last_open_day] - S.loc[last_counted_day]).median()
+S = happened["S"]
+infected = population * (S.loc[held_day] - S.loc[last_counted_day]).median()
 say(f"""
-From {last_open_day} to {last_counted_day}, the fit has about {round(infected, -4):,.0f} infections.
+From {held_day} to {last_counted_day}, the fit has about {round(infected, -4):,.0f} infections.
 Had $\\beta$ stayed as it was, there would have been **{middle:,.0f} more** (90% interval
-{low:,.0f} to {high:,.0f}). That takes $R_e$ from its {Re.iloc[-1]:.2f} of {last_open_day}, against
-an average of {Re.mean():.2f} over the four weeks until then, so read on before you quote it.
+{low:,.0f} to {high:,.0f}). Read on before you quote that.
 """)
 
 # %% [markdown]
@@ -161,12 +161,12 @@ def infections_averted(fit, happened, day):
     return [without["Re"].loc[day].median().round(2), *thousands]
 
 
-days = [last_open_day, *other_days]
+days = [held_day, *other_days]
 rows = {(day, reported_share): infections_averted(fit, happened, day) for day in days}
 for share in other_shares:
     other = sirlib.calibrate(lasting, reports, fixed={"rho": share}, **options)
     its_own = other.counterfactual(paths=paths)
-    rows[last_open_day, share] = infections_averted(other, its_own, last_open_day)
+    rows[held_day, share] = infections_averted(other, its_own, held_day)
 columns = ["Re on that day", "averted (thousands), 5%", "50%", "95%"]
 table = pd.DataFrame(rows, columns).T.rename_axis(["β held from", "reported share"])
 save_table(table, "beyond/shutdown")
@@ -179,6 +179,9 @@ means that the winter went worse than it would have with that day's $\\beta$.
 """)
 
 # %% [markdown]
+# With the default settings, the last of those days is Christmas, when $\beta$ stood at a brief
+# peak. Holding it there supposes that the holidays would have gone on for weeks.
+#
 # Other assumptions cannot be tested with these reports at all.
 #
 # - **Everything that changed $\beta$ is credited to the shutdown.** That includes the end of the

@@ -30,7 +30,7 @@ damage_time = 30
 seconds = 60
 interval = 0.1  # between readings
 sensor_sd = 0.1
-steps_per_reading = 200
+steps_per_reading = 250
 samples = 1000
 seed = 0
 
@@ -74,8 +74,8 @@ readings = pd.Series(np.random.default_rng(seed).normal(np.array(states)[:, 0], 
 # ## The model
 #
 # There are no compartments. Each state is a `Drift` with a `trend`, which is its rate of change.
-# Only the stiffness has noise, and the data decide how much. The readings are indexed in seconds,
-# so that is the unit of every rate. The force is a covariate.
+# Only the stiffness moves at random, and the data decide how much. The readings are indexed in
+# seconds, so that is the unit of every rate. The force is a covariate.
 
 # %%
 model = Model(
@@ -141,8 +141,8 @@ before, after = paths.loc[: damage_time - 5].mean(), paths.loc[damage_time + 5 :
 low, high = (1 - after / before).quantile([0.05, 0.95])
 inside = truth.between(k["q05"], k["q95"]).mean()
 say(f"""
-The damping's 90% interval is {c["q05"]:.3f} to {c["q95"]:.3f}, and the truth is {damping:g}. The
-spring has lost {low:.0%} to {high:.0%} of its stiffness, and the truth is {loss:.0%}. The band
+The damping's 90% interval is {c["q05"]:.3f} to {c["q95"]:.3f}, and the truth is {damping:g}. That
+of the stiffness lost is {low:.1%} to {high:.1%}, and the truth is {loss:.0%}. The band
 holds the true stiffness {inside:.0%} of the time.
 
 One noise strength has to serve both the quiet stretches and the damage, as it did in the lockdown

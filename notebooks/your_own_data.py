@@ -65,7 +65,7 @@ def stacked(count):
 series = {f"{kind} cases": cases, **further}
 for ax, (name, values) in zip(stacked(len(series)), series.items(), strict=True):
     ax.plot(values, ".")
-    ax.set_title(name.capitalize())
+    ax.set_title(name)
 
 # %% [markdown]
 # ## Fit

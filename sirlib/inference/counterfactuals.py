@@ -6,8 +6,9 @@ evenly over the day, which in simulations is right to about 1% of the change's e
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,8 @@ Array = np.ndarray
 # A smoothed path obeys the model only nearly, since the filter is linear and β moves within a day.
 # So flows and totals may be off by a share of themselves, which shrinks or grows with the epidemic.
 _SLACK = 0.02
-_LARGEST_SHOCK = 10  # in sds. What that leaves unexplained is carried over as it is
-_ROUNDS = 2
+_LARGEST_SHOCK = 10  # in sds of chance. What the shocks leave unexplained is carried over as it is
+_ROUNDS = 3
 # A held quantity is moving if so many paths go one way, from so many rows before to as many after.
 _SURE, _NEAR = 0.975, 3
 
@@ -52,7 +53,7 @@ class Changes:
         changed = [*np.flatnonzero(self.factors != 1), *(row + 1 for row in self.held.values())]
         self.first_row = min(changed, default=len(grid.index))
 
-    def impose(self, now: Moment, rows: Any, actual: Moment, kept: Mapping[str, Array]) -> None:
+    def impose(self, now: Moment, actual: Moment, rows: Any, kept: Mapping[str, Array]) -> None:
         """Changes the model on these rows. `actual` is what happened, and `kept` what is held."""
         plain = Moment(now.model, now.known, now.state)
         for name, row in self.held.items():
@@ -71,75 +72,99 @@ def counterfactual(
     seed: int,
 ) -> Forecast:
     """What would have become of the smoothed paths `actual` (day, state, path)."""
-    of_reports, of_shocks = np.random.default_rng(seed).spawn(2)
+    rng = np.random.default_rng([seed, 0, 1])
     happened = at_days(model, grid, parameters, actual, slice(None))
     kept = {name: spread(happened[name], actual)[row] for name, row in changes.held.items()}
-    for name in changes.held.keys() & model.drifting.keys():
-        _check_steady(name, happened[name], changes.held[name], grid)
+    for name, row in changes.held.items():
+        if doubt := _doubt(name, spread(happened[name], actual), row, grid, name in model.drifting):
+            warnings.warn(doubt, FitWarning, stacklevel=3)
     states = actual.copy()
     for row in range(changes.first_row, len(states)):
-        day = _Day(replace(model, discrete=False), grid, parameters, row)
-        shocks = day.shocks_between(actual[row - 1], actual[row], of_shocks)
+        day = _Day(model, grid, parameters, row)
+        shocks = day.shocks_between(
+            actual[row - 1], actual[row], np.random.default_rng([seed, row, 1])
+        )
         again, steps = day.run(actual[row - 1], shocks)
-
-        def impose(now: Moment, row: int = row, steps: list[Moment] = steps) -> None:
-            changes.impose(now, row, steps.pop(0), kept)
-
-        changed = day.run(states[row - 1], shocks, impose)[0]
+        changed = day.run(
+            states[row - 1], shocks, steps, partial(changes.impose, rows=row, kept=kept)
+        )[0]
         states[row] = actual[row] + (changed - again)
         if model.holds_people:
             states[row] = physical(model, states[row][None])[0]
 
     moment = at_days(model, grid, parameters, states, slice(None))
-    changes.impose(moment, np.arange(len(states))[:, None], happened, kept)
-    reports = {}
-    for (name, stream), given in zip(model.observed.items(), grid.reports.T, strict=True):
-        law, given = law_at(happened, name, actual), given[:, None]
-        seen = np.where(
-            np.isnan(given), law.draw(of_reports), np.exp(given) if stream.log else given
-        )
-        reports[name] = law.redraw(seen, law_at(moment, name, states), of_shocks)
+    changes.impose(moment, happened, np.arange(len(states))[:, None], kept)
+    laws = {name: law_at(happened, name, actual) for name in model.observed}
+    reports = {name: law.draw(rng) for name, law in laws.items()}  # for those that are missing
+    for (name, stream), given in zip(
+        model.observed.items(), grid.reports.T[..., None], strict=True
+    ):
+        seen = np.where(np.isnan(given), reports[name], np.exp(given) if stream.log else given)
+        reports[name] = laws[name].redraw(seen, law_at(moment, name, states), rng)
     return as_forecast(moment, grid, states, reports, origin=-1)
 
 
-def _check_steady(name: str, values: Array, row: int, grid: Grid) -> None:
-    """A random walk spreads a sudden change over the days on both sides of it."""
-    first, last = max(row - _NEAR, 0), min(row + _NEAR, len(values) - 1)
-    rose, fell = np.mean(values[last] > values[first]), np.mean(values[last] < values[first])
-    if max(rose, fell) > _SURE and values.shape[1] > 1 / (1 - _SURE) and row > 0:
-        text = (
-            f"The estimate of {name} is {'rising' if rose > fell else 'falling'} on the day at "
-            f"which it is held, from {np.median(values[first]):.3g} on {label(grid.index[first])} "
-            f"to {np.median(values[last]):.3g} on {label(grid.index[last])}. A fit spreads a "
-            "sudden change over the days before it, so the counterfactual may understate its "
-            "effect. Hold from an earlier day, or put the change into the model."
+def _doubt(name: str, values: Array, row: int, grid: Grid, is_estimated: bool) -> Finding | None:
+    """What is wrong with holding a quantity, whose `values` are (day, path), from this row."""
+    day, first, last = (
+        label(grid.index[row]),
+        max(row - _NEAR, 0),
+        min(row + _NEAR, len(values) - 1),
+    )
+    if row < last and (values[row:] == values[row]).all():
+        return Finding(
+            f"{name} never changes after {day}, so holding it has no effect. To undo a change, "
+            "hold it from the day before that.",
+            "held_in_vain",
+            quantity=name,
         )
-        warnings.warn(Finding(text, "held_while_moving", quantity=name), FitWarning, stacklevel=4)
+    rose, fell = np.mean(values[last] > values[first]), np.mean(values[last] < values[first])
+    if not (is_estimated and row and max(rose, fell) > _SURE and values.shape[1] > 1 / (1 - _SURE)):
+        return None
+    return Finding(
+        f"The estimate of {name} is {'rising' if rose > fell else 'falling'} on {day}, when it is "
+        f"held: from {np.median(values[first]):.3g} on {label(grid.index[first])} to "
+        f"{np.median(values[last]):.3g} on {label(grid.index[last])}. A fit spreads a sudden "
+        "change over the days before it, so the counterfactual may understate its effect. Hold "
+        "from an earlier day, or put the change into the model.",
+        "held_while_moving",
+        quantity=name,
+    )
 
 
 class _Day:
     """The steps that end on one row. Each process has one shock, which is spread over them all."""
 
     def __init__(self, model: Model, grid: Grid, parameters: Mapping[str, Array], row: int) -> None:
-        self.model, self.grid, self.row = model, grid, row
-        self.known = known_on(model, grid, parameters, row)
+        self.model = replace(model, discrete=False) if model.discrete else model
+        self.counted = model.flows if model.discrete else {}  # whose shocks the reports see
+        self.grid, self.row, self.known = grid, row, known_on(model, grid, parameters, row)
 
     def run(
-        self, start: Array, shocks: Any, before_step: Callable[[Moment], None] = lambda now: None
+        self, start: Array, shocks: Array, actual: Sequence[Moment] = (), impose: Any = None
     ) -> tuple[Array, list[Moment]]:
-        """The state (state, path) at the end, and the model at each step."""
-        model, steps = self.model, []
+        """The state (state, path) at the end, and the model at each step.
+
+        In a changed run, `impose` is given each step's model and the `actual` one.
+        """
+        model, steps = self.model, list[Moment]()
 
         def step(now: Moment) -> State:
-            before_step(now)
+            then = actual[len(steps)] if actual else now
+            if impose:
+                impose(now, then)
             steps.append(now)
             processes = self._processes(now)
-            normals = dict(zip(map(id, processes), shocks / model.steps_per_day**0.5, strict=True))
-            return euler_step(now, processes, lambda process: normals[id(process)])
+            normals = shocks / model.steps_per_day**0.5
+            for k, before in enumerate(self._processes(then) if self.counted else ()):
+                if before.name in self.counted:
+                    processes[k] = _with_people(processes[k], before, normals[k] / now.dt**0.5)
+            by_name = {each.name: normal for each, normal in zip(processes, normals, strict=True)}
+            return euler_step(now, processes, lambda process: by_name[process.name])
 
         state = dict(zip(model.states, start, strict=True))
         end = one_day(model, self.grid, self.known, self.row, state, step)
-        return np.array([*end.values()]).reshape(start.shape), steps
+        return np.reshape([*end.values()], start.shape), steps
 
     def shocks_between(self, start: Array, end: Array, rng: np.random.Generator) -> Array:
         """Standard normals (process, path), drawn given that they lead from `start` to `end`."""
@@ -160,9 +185,10 @@ class _Day:
         ).mT
         # What the day's two states leave open is chance, as when an empty compartment has no flow.
         shocks = rng.standard_normal(own.shape) * np.sqrt((own + 1e-300) / (variances + 1e-300))
+        limits = np.where(2 * own > variances, _LARGEST_SHOCK, 1 / _SLACK)
         for _ in range(_ROUNDS):
             shocks += np.einsum("nps,sn->pn", gain, end - self.run(start, shocks)[0])
-            shocks = shocks.clip(-_LARGEST_SHOCK, _LARGEST_SHOCK)
+            shocks = shocks.clip(-limits, limits)
         return shocks
 
     def _processes(self, now: Moment) -> list[Process]:
@@ -173,3 +199,10 @@ class _Day:
             else each._replace(variance=each.variance + slack * each.rate**2)
             for each in now.processes()
         ]
+
+
+def _with_people(flow: Process, actual: Process, noise: Array) -> Process:
+    """A flow of individuals, with its shock. One that is now smaller moves a part of them."""
+    part = np.minimum((flow.variance + 1e-300) / (actual.variance + 1e-300), 1)
+    rate = flow.rate + noise * np.sqrt(flow.variance * part)
+    return flow._replace(rate=np.maximum(rate, 0), variance=0)

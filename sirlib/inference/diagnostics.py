@@ -25,7 +25,7 @@ _MOST_NOISE = 1.2  # sd of a log-likelihood. Beyond it a sampler sticks to its l
 def diagnose(fit: Estimates, prior: IndependentPrior) -> Iterator[Finding]:
     """All the doubts about a fit."""
     of_samples = [*_mixing(fit), *_noise(fit), *_identification(fit, prior)] if fit.map else []
-    yield from (*_gaps(fit), *of_samples, *misfit(fit), *unsound_dynamics(fit))
+    yield from (*_gaps(fit), *_padding(fit), *of_samples, *misfit(fit), *unsound_dynamics(fit))
 
 
 def autocorrelation(values: np.ndarray, lags: int) -> np.ndarray:
@@ -56,6 +56,21 @@ def _gaps(fit: Estimates) -> Iterator[Finding]:
                 "gap_in_totals",
                 before=before,
                 after=after,
+            )
+
+
+def _padding(fit: Estimates) -> Iterator[Finding]:
+    """Totals that nearly all follow a NaN, as when they come from a frame with other streams."""
+    for name, reports in fit.reports.items():
+        after_nan = reports.isna().shift(fill_value=False)[reports.notna()]
+        is_total = fit.model.observed[name].summed and not fit.rhythm
+        if is_total and len(after_nan) > 3 and after_nan.iloc[1:].mean() > 0.8:
+            yield Finding(
+                f"Nearly every report of {name} follows a NaN. That is taken for a lost report, so "
+                "the next one counts only the days since the NaN. If each is the total since the "
+                "last number, give the streams as a mapping, each with its own dropna().",
+                "padded_totals",
+                stream=name,
             )
 
 

@@ -49,7 +49,7 @@ class Clock:
                 advice += f" These have `unit={own!r}`."
             raise InputError(
                 f"{name} has a value for {label(index[is_off][0])}, which is not one of the "
-                f"regular times. {advice} Round the times, and give NaN where a report is missing."
+                f"regular times. {advice} Give values at the regular times alone."
             )
         return np.rint(places).astype(np.int64)
 

@@ -93,6 +93,10 @@ def _law(stream: Observation) -> str:
 
 
 def _options(**given: Any) -> str:
+    given = {
+        key: f"{each:.6g}" if isinstance(each, float) and each else each
+        for key, each in given.items()
+    }
     return "".join(f", {k}" if v is True else f", {k}: {v}" for k, v in given.items() if v)
 
 

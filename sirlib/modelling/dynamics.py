@@ -5,6 +5,7 @@ SymPy symbols it yields the formulas from which the filter's kernel is generated
 """
 
 from collections.abc import Callable, Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -203,24 +204,34 @@ class Moment(dict[str, Any]):
         return Moment(self.model, {**self.known, **values}, None, functions)
 
 
+@np.errstate(all="ignore")
+def rise_with(model: Declaration, rates: list[Any], name: str, compartment: str) -> list[bool]:
+    """Whether each rate rises with `name`, which stands for a nearly empty compartment.
+
+    The other values are random, and most of the trials decide.
+    """
+    names, rng = [*model.parameters, *model.inputs, *model.states], np.random.default_rng(0)
+    values = dict(zip(names, rng.uniform(0.05, 0.45, (len(names), 64)), strict=True))
+    values |= {each: values[each] / len(model.compartments) for each in model.compartments}
+    values |= dict.fromkeys(["t", *["day_of_year"] * model.follows_dates], rng.uniform(0, 366, 64))
+    known = {each: value for each, value in values.items() if each not in model.drifting}
+    before, after = (
+        Moment(model, known | {compartment: 1e-4, name: size}, values) for size in (1e-4, 2e-4)
+    )
+    return [np.nansum(np.sign(after(rate) - before(rate))) > 0 for rate in rates]
+
+
 def infections(model: Declaration) -> dict[str, list[str]]:
     """The flows that are infections, each with the compartments whose people infect.
 
     Such a flow rises with a compartment other than its source, and also leads to that one, by way
-    of other flows or of the infections that they cause. Its slopes are tried at random values.
+    of other flows or of the infections that they cause.
     """
-    names, rng = [*model.parameters, *model.inputs, *model.states], np.random.default_rng(0)
-    values = dict(zip(names, rng.uniform(0.05, 0.45, (len(names), 64)), strict=True))
-    known = {name: values[name] for name in (*model.parameters, *model.inputs)}
-    known |= dict.fromkeys(["t", *["day_of_year"] * model.follows_dates], rng.uniform(0, 366, 64))
-    now = Moment(model, known, values)
-    drivers: dict[str, list[str]] = {flow: [] for flow in model.flows if all(ends(flow))}
-    with np.errstate(all="ignore"):
-        for name in model.compartments:
-            fuller = Moment(model, known, values | {name: 1.01 * values[name]})
-            for flow, found in drivers.items():
-                if np.nansum(np.sign(fuller(model.flows[flow]) - now(model.flows[flow]))) > 0:
-                    found.append(name)
+    drivers: dict[str, list[str]] = {flow: [] for flow in model.flows if ends(flow)[1]}
+    for name in model.compartments:
+        rates = [model.flows[flow] for flow in drivers]
+        for found in compress(drivers.values(), rise_with(model, rates, name, name)):
+            found.append(name)
 
     def reached_from(source: str, target: str) -> set[str]:
         reached = {target}
@@ -229,7 +240,7 @@ def infections(model: Declaration) -> dict[str, list[str]]:
         return reached
 
     infectious = {flow: reached_from(*ends(flow)) & {*found} for flow, found in drivers.items()}
-    return {flow: sorted(found) for flow, found in infectious.items() if found}
+    return {flow: sorted(found) for flow, found in infectious.items() if found and ends(flow)[0]}
 
 
 def _signs(flow: str) -> dict[str, int]:

@@ -4,7 +4,7 @@ import ast
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,8 +12,8 @@ import pandas as pd
 
 from sirlib.errors import InputError, choices
 from sirlib.modelling.declaration import Declaration, Observation, ends, substituted
-from sirlib.modelling.dynamics import Moment, infections
-from sirlib.modelling.expressions import Expression, names_in
+from sirlib.modelling.dynamics import Moment, infections, rise_with
+from sirlib.modelling.expressions import Expression, names_in, substitute
 
 M = TypeVar("M", bound=Declaration)
 _COPIED = ("compartments", "flows", "drifting", "start_sd", "anchor")
@@ -22,6 +22,11 @@ _COPIED = ("compartments", "flows", "drifting", "start_sd", "anchor")
 def stratified(model: M, shares: Mapping[str, float], contacts: Any, by_group: Sequence[str]) -> M:
     """What `Model.stratified` gives."""
     shares, matrix = _checked(shares, contacts)
+    if model.individuals in (1, "1"):
+        raise InputError(
+            "Groups need compartments that are shares, and with individuals=1 they are numbers of "
+            "people. Declare them as shares, with the size of the population as individuals."
+        )
     if not (infectious := infections(model)):
         raise InputError(
             f"No flow of {model.name} is an infection, such as 'S -> I': 'beta * S * I', so "
@@ -138,19 +143,28 @@ def _with_mixing(model: M, infectious: Mapping[str, list[str]]) -> M:
 
 
 def _meeting(model: Declaration, rate: Expression, infectious: list[str]) -> str:
-    """With `_met_X` for each infectious X. A divisor, such as the group's size, stays its own."""
+    """With `_met_X` wherever an infectious X raises the rate.
 
-    class Meet(ast.NodeTransformer):
-        def visit_Name(self, node: ast.Name) -> ast.AST:
-            if node.id in model.derived and _needs(model, node.id) & {*infectious}:
-                return self.visit(ast.parse(str(model.derived[node.id]).strip(), mode="eval").body)
-            return ast.Name(f"_met_{node.id}") if node.id in infectious else node
-
-        def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-            right = node.right if isinstance(node.op, ast.Div) else self.visit(node.right)
-            return ast.BinOp(self.visit(node.left), node.op, right)
-
-    return ast.unparse(Meet().visit(ast.parse(str(rate).strip(), mode="eval")))
+    Elsewhere it stays the group's own, as in the group's size S + I + R.
+    """
+    while inner := {
+        name: model.derived[name]
+        for name in model.derived.keys() & names_in(rate)
+        if _needs(model, name) & {*infectious}
+    }:
+        rate = substitute(rate, inner)
+    tree = ast.parse(str(rate).strip(), mode="eval")
+    places = [
+        node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id in infectious
+    ]
+    met = []
+    for node in places:
+        name, node.id = node.id, "_tried"
+        met += rise_with(model, [ast.unparse(tree)], node.id, name)
+        node.id = name
+    for node in compress(places, met):
+        node.id = f"_met_{node.id}"
+    return ast.unparse(tree)
 
 
 def _grouped(model: Declaration, by_group: Sequence[str]) -> set[str]:
@@ -201,8 +215,9 @@ def _formula_for_re(model: Declaration, infectious: Mapping[str, list[str]]) -> 
         formula = sympy.factor_terms((F * V.inv(method="LU")).trace())
         with contextlib.suppress(InputError):  # not all that SymPy writes is an expression of ours
             text = str(formula.subs(dict.fromkeys(met.values(), 0)))
-            names_in(text := text.replace("Max(", "max(").replace("Min(", "min("))
-            return text
+            text = text.replace("Max(", "max(").replace("Min(", "min(")
+            if {*names_in(text)} <= {*names, "pi"}:
+                return text
     raise InputError(
         "No formula for Re could be found from the flows. Declare that of a single population, as "
         "in derived={'Re': 'beta * S / gamma'}."

@@ -76,10 +76,11 @@ class Forecast:
             return f"No report is due after {label(self.origin)}.", pd.DataFrame()
         rows = {name: self[name].tail(1) for name in names[:_MOST_SHOWN]}
         last = replace(self, paths=rows, spans={}).summary().set_index("variable")
+        first = min(self._future(name).index[0] for name in rows)
         more = f" There are {len(names) - len(rows)} more variables." * (len(names) > len(rows))
         headline = (
-            f"{self[names[0]].shape[1]:,} paths after {label(self.origin)}, which end as below. "
-            f"summary() has every day, and [{names[0]!r}] has the paths.{more}"
+            f"{self[names[0]].shape[1]:,} paths from {label(first)}, which end as below. "
+            f"summary() has all the rows, and [{names[0]!r}] has the paths.{more}"
         )
         return headline, last.drop(columns=["first_day", "days"])
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from itertools import count
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def simulate(
     Args:
         parameters: Values for those that the model has no default value for, or others to change.
             With a frame, such as `fit.samples`, each path takes one of its rows.
-        days: How many, from day 0. Or the dates or times themselves, with a `unit` for dates.
+        days: How many, from day 0. Or the dates or times of the reports, with a `unit` for dates.
         every: Days between reports. Streams are NaN on other days, so fit `frame[stream].dropna()`.
         random_start: Draw the first day from the model's starting uncertainty, not at its mean.
         shocks: Standard normal noise to use, one for each Euler step, by drifting parameter.
@@ -97,33 +98,41 @@ def _drawn(model: Model, given: Any, paths: int, rng: np.random.Generator) -> di
         if isinstance(prior, str) and name not in given
     }
     drawn = dict(zip(priors, IndependentPrior(priors).sample(paths, rng).T, strict=True))
-    try:
-        values = model.values(dict(given) | drawn).items()
-        return {name: np.broadcast_to(np.asarray(value, float), paths) for name, value in values}
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(
-            f"Each parameter needs one number, or one for each of the {paths} paths. To draw from "
-            "another prior, change it with model.extend(parameters=...)."
-        ) from None
+    values = model.values(dict(given) | drawn)
+    for name, value in values.items():
+        try:
+            values[name] = np.broadcast_to(np.asarray(value, float), paths)
+        except (TypeError, ValueError):
+            values[name] = np.nan
+        if not np.isfinite(values[name]).all():
+            raise InputError(
+                f"{name} needs one finite number, or one for each of the {paths} paths. To draw it "
+                "from another prior, change that with model.extend(parameters=...)."
+            )
+    return values
 
 
 def _blank_grid(model: Model, days: Any, every: int, covariates: Any, unit: str) -> Grid:
     """The grid of a simulation, on which every report is due and missing."""
     if every < 1:
         raise InputError(f"every is the days between reports, so 1 or more, not {every}.")
-    times = pd.Series(np.nan, np.arange(days) if np.ndim(days) == 0 else days)
+    is_count = np.ndim(days) == 0
+    if is_count and not (isinstance(days, Real) and float(days) >= 1 and days % 1 == 0):
+        raise InputError(
+            f"`days` is a whole number, or the dates or times themselves, not {days!r}."
+        )
+    times = pd.Series(np.nan, np.arange(days) if is_count else days)
     clock = clock_of(times, unit)
     times = as_series(times, "`days`", clock)
     ticks = clock.ticks(times.index)
+    # Counted days begin with the first state. Given times are those of the reports, as in a fit.
     blanks = {
-        name: times[ticks >= ticks[0] + stream.delay].iloc[every * stream.summed :: every]
+        name: times.iloc[is_count * (stream.delay + every * stream.summed) :: every]
         for name, stream in model.observed.items()
     }
     if min(map(len, blanks.values())) < 2:
         raise InputError(
-            f"{len(times)} days hold under two reports made every {every}. Simulate more."
+            f"{len(times)} days hold under two reports, with every={every}. Simulate more days."
         )
     ahead = ticks[-1] - max(clock.ticks(each.index)[-1] for each in blanks.values())
     return lay_out(model, blanks, covariates, ahead, due=np.empty(0, int), clock=clock)

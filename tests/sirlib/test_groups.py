@@ -110,6 +110,24 @@ def test_three_groups_recover_re_and_take_scenarios(by_group, tmp_path):
     assert (closed["I_old"].loc[73] < plain["I_old"].loc[73]).all()
 
 
+@pytest.mark.parametrize(
+    ("rate", "wanted"),
+    [
+        ("beta * (1 - E - I - R) * I", "beta * (1 - E_old - I_old - R_old) * _met_I_old"),
+        ("beta * S * I * (S + I) ** -1", "beta * S_old * _met_I_old * (S_old + I_old) ** (-1)"),
+        ("beta * S * I * exp(-20 * I)", "beta * S_old * _met_I_old * exp(-20 * I_old)"),
+    ],
+)
+def test_only_the_infectious_who_are_met_come_from_other_groups(rate, wanted):
+    model = SEIR.extend(flows={"S -> E": rate}, derived={"Re": "beta * S / gamma"})
+    assert model.stratified(SHARES).flows["S_old -> E_old"] == wanted
+
+
+def test_a_formula_for_re_that_cannot_be_found_is_asked_for():
+    with pytest.raises(InputError, match="Declare that of a single population"):
+        SEIR.extend(flows={"S -> E": "beta * S * I**0.97"}).stratified(SHARES)
+
+
 def test_infections_are_told_from_other_flows():
     model = Model(
         compartments=dict.fromkeys(["S", "I", "H", "D", "V", "Sv", "Iv"], 0.1),

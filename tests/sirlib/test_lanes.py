@@ -27,7 +27,7 @@ def compiled(assignments, rows):
 
         function.run((line, where) for line in schedule(assignments))
     kernel = machine.link(function.compile())
-    return lambda array: kernel(array.ctypes.data, 0, 0, 0, len(array), 0)
+    return lambda array: kernel(array.ctypes.data, 0, 0, 0, 0, len(array), 0)
 
 
 def lgamma(x):

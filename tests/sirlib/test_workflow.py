@@ -51,6 +51,22 @@ def test_each_path_takes_a_whole_row_of_a_frame():
         simulate(WALK, {"x0": "uniform(0, 1)"}, 4, paths=2)
 
 
+def test_simulating_on_a_fits_own_dates_starts_where_the_fit_does():
+    model = WALK.extend(observed={"y": Observation("x", summed=True, delay=2)})
+    weeks = pd.date_range("2021-01-09", periods=4, freq="7D")
+    run = simulate(model, {"x0": 2, "q": 0}, weeks, paths=2)
+    assert list(run["y"].index) == list(weeks) and run["x"].index[0] == pd.Timestamp("2020-12-31")
+    assert_allclose(run["y"], 14)
+
+
+def test_totals_that_are_padded_with_nan_draw_a_warning():
+    model = WALK.extend(observed={"y": Observation("x", summed=True, sd=1)})
+    weekly = simulate(model, {"x0": 2}, 50, every=7)["y"]
+    for reports, is_padded in ((weekly, True), (weekly.dropna(), False)):
+        found = calibrate(model, reports, fixed={"x0": 2}, warn=False).warnings
+        assert ("padded_totals" in [each.code for each in found]) == is_padded
+
+
 def test_with_no_change_a_counterfactual_is_what_happened(fit):
     happened, paths = fit.counterfactual(paths=50, seed=3), fit.paths(50, seed=3)
     for name, frame in paths.items():
@@ -108,10 +124,38 @@ def test_holding_a_rate_in_the_middle_of_its_fall_warns():
     values = {"i0": 1e-3, "beta0": 0.2, "q_xi": 0.005, "cut": 0.6}
     cases = simulate(lockdowns.WITH_LOCKDOWN, values, 70)["cases"].dropna()
     fit = calibrate(lockdowns.WALK_ALONE, cases, **QUIET)
-    with pytest.warns(FitWarning, match="falling on the day at which it is held"):
+    with pytest.warns(FitWarning, match="falling on day 39, when it is held"):
         fit.counterfactual(hold={"beta": 39}, paths=200)
     with warnings.catch_warnings(action="error"):
         fit.counterfactual(hold={"beta": 25}, paths=200)
+
+
+def test_holding_what_no_longer_changes_warns():
+    values = {"i0": 1e-3, "beta0": 0.2, "q_xi": 0.005, "cut": 0.6}
+    cases = simulate(lockdowns.WITH_LOCKDOWN, values, 45)["cases"].dropna()
+    fit = calibrate(lockdowns.WITH_LOCKDOWN, cases, fixed=values, warn=False)
+    with pytest.warns(FitWarning, match="closed never changes after day 40"):
+        fit.counterfactual(hold={"closed": 40}, paths=5)
+
+
+def test_without_transmission_no_individual_is_infected():
+    village = Model(
+        compartments={"S": "1 - I", "I": 5 / 300, "R": 0},
+        flows={"S -> I": "beta * S * I", "I -> R": "0.35 * I"},
+        observed={"cases": Observation("0.7 * 300 * new_I", counts=True, summed=True)},
+        parameters={"beta": 0.8},
+        individuals=300,
+        discrete=True,
+        transmission="beta",
+        steps_per_day=2,
+    )
+    fit = calibrate(
+        village, simulate(village, {}, 20)["cases"].dropna(), filter="particle", warn=False
+    )
+    stopped = fit.counterfactual(scenario={5: 1e-9}, paths=100)
+    assert fit.reports["cases"].loc[5:].sum() > 100
+    assert (300 * (stopped["S"].loc[4] - stopped["S"].loc[19])).abs().mean() < 0.5
+    assert stopped["cases"].loc[5:].sum().mean() < 0.5
 
 
 def test_counterfactual_counts_are_whole_and_fewer_with_less_transmission():
@@ -243,6 +287,6 @@ def test_a_model_shows_its_equations_and_priors():
 
 def test_a_forecast_prints_a_few_lines(fit):
     forecast = fit.forecast(28)
-    assert len(repr(forecast).splitlines()) == 8 and "2,000 paths after day 59" in repr(forecast)
+    assert len(repr(forecast).splitlines()) == 8 and "2,000 paths from day 60" in repr(forecast)
     assert f"{forecast['Re'].iloc[-1].mean():.4g}" in forecast._repr_html_()
     assert "No report is due" in repr(replace(forecast, origin=100))
