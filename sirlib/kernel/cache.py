@@ -17,7 +17,7 @@ from sirlib.modelling.model import Model
 from sirlib.support.cache import cached
 
 #: The most states whose filter is written out in full. With more, it loops over their columns.
-MOST_WRITTEN_OUT = 20
+MOST_WRITTEN_OUT = 24
 
 _loaded: dict[str, Callable[..., None]] = {}
 _latest: dict[str, Any] = {}

@@ -171,7 +171,7 @@ class Moment(dict[str, Any]):
         assert self.state is not None
         susceptible = {ends(flow)[0] for flow in infections(self.model)}
         names = [name for name in self.model.compartments if name not in susceptible]
-        shape = np.shape(self.state[names[0]])
+        shape = np.shape(self.state[self.model.states[0]])
         F, V = np.zeros((2, *shape, len(names), len(names)))
         for column, name in enumerate(names):
             fuller = Moment(self.model, self.known, {**self.state, name: self.state[name] + 1e-6})

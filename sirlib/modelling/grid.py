@@ -134,9 +134,8 @@ def lay_out(
     inputs = dict.fromkeys(model.covariates, np.zeros(len(span)))
     inputs |= {name: _daily(name, series, clock, index) for name, series in drivers.items()}
     if model.follows_dates:
-        inputs["day_of_year"] = index.day_of_year + (index - index.normalize()) / pd.Timedelta(
-            days=1
-        )
+        part_of_day = (index - index.normalize()) / pd.Timedelta(days=1)
+        inputs["day_of_year"] = index.day_of_year + part_of_day
     for k, (name, stream) in enumerate(model.observed.items()):
         series, own = streams[name], rhythms[name]
         if stream.whole and (series < 0).any():

@@ -159,3 +159,10 @@ def test_a_fit_to_counts_saved_by_1_0_gives_what_it_gave_then_and_can_be_updated
 def test_a_fit_of_format_3_with_two_readings_is_not_refined():
     with pytest.raises(sirlib.InputError, match="mixture of two"):
         sirlib.load(HERE / "format3_surge.nc").refine()
+
+
+def test_in_a_fit_of_format_3_t_still_counts_from_the_first_report(tmp_path):
+    """Release 1.2.0 fitted 100 + slope * t to 100, 110, 120 and 130 on days 120 to 123."""
+    sirlib.load(HERE / "format3_day_numbers.nc").save(tmp_path / "again.nc")
+    level = sirlib.load(tmp_path / "again.nc").states(at="map").query("variable == 'level'")
+    assert level["mean"].tolist() == pytest.approx([100, 110, 120, 130], abs=0.01)

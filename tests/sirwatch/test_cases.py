@@ -225,3 +225,13 @@ def test_outbreaks_in_a_small_region_do_not_make_the_forecast_explode():
     )
     fit = fit_to(active, 200_000, "active", fixed={}, samples=500)
     assert fit.forecast(28)["cases"].iloc[-1].quantile(0.95) < 20 * active.max()
+
+
+def test_the_first_days_number_changes_neither_the_growth_nor_the_forecast():
+    counts = np.random.default_rng(0).poisson(200 * np.exp(0.03 * np.arange(40)))
+    options = {"kind": "new", "population": 1e6, "samples": 200, "warn": False}
+    early, late = (
+        sirwatch.fit_cases(pd.Series(counts, range(k, k + 40)), **options) for k in (1, 701)
+    )
+    assert np.allclose(early.states()["mean"], late.states()["mean"])
+    assert np.allclose(*(fit.forecast(14, paths=200)["cases"] for fit in (early, late)))
