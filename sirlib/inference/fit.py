@@ -39,7 +39,7 @@ class _DefaultCount(Default, int):
 _MIN_SAMPLES, _MAX_SAMPLES = 100, 5_000_000
 _USUAL_SAMPLES = _DefaultCount(tmcmc.DEFAULT_PARTICLES)
 # The filter's time grows with the cube of the states, so a model with more gets fewer samples.
-_MANY_STATES, _FEWER_SAMPLES = 32, 1000
+_FEWER_SAMPLES = {64: 500, 32: 1000}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -155,7 +155,7 @@ def calibrate(
         priors: By parameter: text such as "uniform(0, 1)", or a frozen SciPy distribution.
         fixed: Values by parameter. Those in neither mapping take the model's defaults.
         covariates: A daily series for each of the model's covariates.
-        samples: How many to draw. Left out, it is 1,000 for a model with over 32 states.
+        samples: How many to draw. Left out, it is 1,000 with over 32 states, and 500 over 64.
         progress: Show a bar in a notebook or terminal. Logs never get one.
         warn: Issue the fit's `warnings` as FitWarning too.
         start: An earlier fit to similar reports, whose samples are reweighted and moved only if
@@ -177,7 +177,8 @@ def calibrate(
     if not isinstance(start, Fit | None):
         raise InputError(f"start must be an earlier sirlib.Fit, not {type(start).__name__}.")
     if isinstance(samples, Default):
-        samples = _FEWER_SAMPLES if len(model.states) > _MANY_STATES else int(samples)
+        fewer = (count for states, count in _FEWER_SAMPLES.items() if len(model.states) > states)
+        samples = next(fewer, int(samples))
     filter = as_filter(filter)
     model = replace(model, nonnegative=True) if model.nonnegative == SHORTEN else model
     priors, fixed = priors_and_values(model, priors or {}, fixed or {})

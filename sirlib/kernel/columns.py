@@ -5,8 +5,10 @@ product of the sparse Jacobian with one column is written out, and a loop applie
 """
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -15,10 +17,12 @@ from sirlib.kernel.lanes import Lanes
 from sirlib.kernel.machine import INTEGER, Function
 from sirlib.kernel.predict import forwards
 from sirlib.kernel.schedule import schedule
-from sirlib.kernel.state import Assignments, Sources, State
+from sirlib.kernel.state import Assignments, Sources, State, Vector
 from sirlib.kernel.update import above_floors, lesson_of, raised
 from sirlib.modelling.declaration import total_of
 from sirlib.modelling.model import Model
+
+_BLOCKS = 4  # of rows, for the triangle of P. More would save little, and make more code
 
 
 class Loop(NamedTuple):
@@ -66,25 +70,27 @@ class ColumnState(State):
     def predicting(self) -> Iterator[Loop]:
         """One Euler step. P is symmetric, so its rows serve as its columns."""
         mean, (step,) = forwards(self, 1)
-        products = [
-            (self.rows(self.first_P), self.columns(self.first_product)),
-            (self.rows(self.first_product), self.rows(self.first_P)),
-            *[(self.columns(self.first_transition),) * 2] * self.record,
-        ]
-        yield Loop(mean)
-        for given, result in products:
-            moved = step.times({i: place.apply("copy") for i, place in given.items()})  # read once
-            yield Loop({result[i]: value for i, value in moved.items()}, self.n)
-        yield Loop(self._with_noise(step.sources))
+        names, uses = list(self.x), Counter(i for _, gradient in step.terms for i in gradient)
 
-    def symmetrising(self) -> Iterator[Loop]:
-        """Unstable dynamics would make the rounding errors between P and Pᵀ grow without end."""
-        pairs = zip(
-            self.rows(self.first_P).values(), self.columns(self.first_P).values(), strict=True
-        )
-        yield Loop(
-            {place: (one + other) * 0.5 for one, other in pairs for place in (one, other)}, self.n
-        )
+        def times(column: dict[str, Lanes]) -> Vector:
+            # What many terms use is read once, into a register.
+            return step.times({i: p.apply("copy") if uses[i] > 2 else p for i, p in column.items()})
+
+        yield Loop(mean)
+        for given, result in (
+            (self.rows(self.first_P), self.columns(self.first_product)),
+            *[(self.columns(self.first_transition),) * 2] * self.record,
+        ):
+            yield Loop({result[i]: value for i, value in times(given).items()}, self.n)
+        # Each block of rows leaves out what an earlier one has mirrored, so P stays symmetric.
+        for first, stop in pairwise(self.n * k // _BLOCKS for k in range(_BLOCKS + 1)):
+            moved = times(self.rows(self.first_product + first * self.n))
+            both = self.rows(self.first_P + first * self.n), self.columns(self.first_P + first)
+            if first < stop:
+                yield Loop(
+                    {side[i]: moved[i] for i in names[first:] for side in both}, stop - first
+                )
+        yield Loop(self._with_noise(step.sources))
 
     def updating(self, name: str) -> Iterator[Loop]:
         outputs, lesson = lesson_of(self, name)
@@ -194,7 +200,6 @@ def generate(model: Model, record: bool) -> bytes:
                 function.counting(n(model.steps_per_day)),
             ):
                 run(step)
-            run(state.symmetrising())
             run(state.noting_predicted())
             for name in model.observed:
                 with function.if_reported(function.load(state.table["report", name], where)):
