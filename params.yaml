@@ -102,9 +102,9 @@ beyond:
 shutdown:
   reported_share: 0.25
   delay: 10  # days from an infection to its place among the active cases
-  held_day: "2020-12-18"
+  held_day: "2020-12-11"
   last_counted_day: "2021-02-15"
-  other_days: ["2020-12-04", "2020-12-11", "2020-12-25"]  # on which β might be held instead
+  other_days: ["2020-12-04", "2020-12-18", "2020-12-25"]  # on which β might be held instead
   other_shares: [0.1, 0.5]
   samples: 1000
   paths: 500

@@ -22,9 +22,9 @@
 # %% tags=["parameters"]
 reported_share = 0.25
 delay = 10  # days from an infection to its place among the active cases
-held_day = "2020-12-18"
+held_day = "2020-12-11"
 last_counted_day = "2021-02-15"
-other_days = ["2020-12-04", "2020-12-11", "2020-12-25"]  # on which β might be held instead
+other_days = ["2020-12-04", "2020-12-18", "2020-12-25"]  # on which β might be held instead
 other_shares = [0.1, 0.5]
 samples = 1000
 paths = 500
@@ -124,7 +124,7 @@ lasting errors those figures are {ours["in the 50% interval"]:.0%} and
 #
 # With no arguments, `counterfactual` gives paths of what happened. With `hold`, each of those paths
 # keeps its own parameters and its own luck, but $\beta$ stays as it was on that day. So the two can
-# be subtracted path by path, and what they have in common cancels. We take a day one week before
+# be subtracted path by path, and what they have in common cancels. We take a day two weeks before
 # the shutdown, since a random walk spreads a sudden change over the days around it.
 
 # %%

@@ -2,9 +2,10 @@
 
 Given tomorrow's state, today's is Gaussian with mean filtered + G (tomorrow − predicted) and a
 covariance B Bᵀ. The usual gain G inverts the predicted covariance, which is singular here because
-the compartments add up to a constant. So G and B are read from a Cholesky factor of the two
-days' joint covariance in which directions without variance are left out. Nothing is added to the
-covariances, and they are positive semi-definite by construction.
+the compartments add up to a constant. So G and B are read from a Cholesky factor of the two days'
+joint covariance in which directions without variance are left out, and the smoothed covariances
+are positive semi-definite by construction. Where one noise drives many states, some directions
+have almost none, and G would magnify rounding errors from day to day. Only there is jitter added.
 
 After multiplicative updates all this is done on the logarithms of the amounts, in which the model
 is nearly linear. A long delay leaves the filtered amounts far from the smoothed ones.
@@ -20,6 +21,8 @@ from sirlib.filtered import Filtered
 from sirlib.safeguards import LEAST_AMOUNT
 
 _NEGLIGIBLE = 1e-11  # a conditional variance below this share of the marginal one is rounding
+# If one is above that but below _FRAIL, the set's variances are raised by the share _JITTER.
+_FRAIL, _JITTER = 1e-8, 1e-10
 
 # Products with a matrix and with a vector. On long stacks of small ones, einsum is quicker than @.
 # It and the copies here keep the filter's order in memory, with the sets side by side.
@@ -114,6 +117,12 @@ def _backward_steps(run: Filtered) -> tuple[np.ndarray, np.ndarray]:
 def regression(joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slope G of one state on another, and B, from the covariance of (other, one)."""
     factor, size = square_root(joint), joint.shape[-1] // 2
+    pivots, variances = (np.einsum("...ii->...i", each)[..., :size] for each in (factor, joint))
+    is_frail = (pivots > 0) & (pivots**2 < _FRAIL * variances)
+    if (sets := is_frail.any(axis=tuple(range(1, is_frail.ndim)))).any():
+        factor[sets] = square_root(
+            joint[sets] * (1 + _JITTER * np.diag(np.arange(2 * size) < size))
+        )
     other, gains = factor[..., :size, :size], factor[..., size:, :size]
     for j in reversed(range(size)):  # solves G L = W, with zero where L has no pivot
         pivot = other[..., j, j, None]

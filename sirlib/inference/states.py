@@ -29,7 +29,7 @@ from sirlib.support.cache import cached
 _POINTS = 2048
 # The most that are filtered at a time, to bound memory: sets × days, and covariances of all those.
 _SET_DAYS, _COVARIANCES = 10_000, 2**22
-_DAYS = 64  # days summarised at a time
+_DAYS = 64  # days summarised at a time, or fewer with over 32 states
 
 
 def summarise(
@@ -47,7 +47,8 @@ def summarise(
     ordinary = {name: replace(stream, disturbance=0) for name, stream in model.observed.items()}
     shown = model.extend(observed=ordinary)
     parts: dict[str, list[np.ndarray]] = {name: [] for name in names}
-    blocks = [slice(start, min(start + _DAYS, days)) for start in range(0, days, _DAYS)]
+    length = min(_DAYS, 1 + _DAYS * 32**2 // max(len(model.states), 1) ** 2)
+    blocks = [slice(start, min(start + length, days)) for start in range(0, days, length)]
     if hasattr(filter, "sample"):
         drawn = _sampled(filter, model, grid, sets, _POINTS // len(sets), smoothed, range(days), 0)
         points: Iterator[np.ndarray] = (drawn[rows] for rows in blocks)

@@ -200,7 +200,8 @@ def _formula_for_re(model: Declaration, infectious: Mapping[str, list[str]]) -> 
     from sirlib.modelling.symbolic import SYMPY, symbol, tidy
 
     met = {name: symbol(f"_met_{name}") for names in infectious.values() for name in names}
-    names = ("t", *model.parameters, *model.inputs, *model.states, *map(str, met.values()))
+    names = ["t", "_elapsed", "_ahead", *model.parameters, *model.inputs, *model.states]
+    names += map(str, met.values())
     now = Moment(model, {name: symbol(name) for name in names}, None, SYMPY)
     susceptible = {ends(flow)[0] for flow in infectious}
     infected = [name for name in model.drained if name not in susceptible]

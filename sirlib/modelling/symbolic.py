@@ -25,6 +25,9 @@ class Choose(sympy.Function):
             return then if x > 0 else otherwise
         return then if then == otherwise else None
 
+    def _sympystr(self, printer: Any) -> str:
+        return "({1} if {0} > 0 else {2})".format(*map(printer.doprint, self.args))
+
     def _eval_derivative(self, variable: sympy.Symbol) -> Any:
         return Choose(self.args[0], *(branch.diff(variable) for branch in self.args[1:]))
 

@@ -123,9 +123,28 @@ def test_only_the_infectious_who_are_met_come_from_other_groups(rate, wanted):
     assert model.stratified(SHARES).flows["S_old -> E_old"] == wanted
 
 
+def test_re_is_found_from_flows_that_have_conditions():
+    model = SEIR.extend(flows={"S -> E": "force * S * (0.5 if _elapsed >= 3 else 1)"})
+    world = simulate(
+        model.stratified(SHARES, contacts=CONTACTS), {"beta0": 0.3, "q": 0}, range(9, 16)
+    )
+    rate = np.where(world.index >= 11, 0.15, 0.3)[:, None]  # the first state is on day 8
+    assert_allclose(world["Re"], true_re(world, rate, 0.2), rtol=1e-6)
+
+
 def test_a_formula_for_re_that_cannot_be_found_is_asked_for():
     with pytest.raises(InputError, match="Declare that of a single population"):
         SEIR.extend(flows={"S -> E": "beta * S * I**0.97"}).stratified(SHARES)
+
+
+def test_smoothing_is_stable_when_one_noise_drives_many_groups():
+    contacts = 0.02 + np.exp(-np.abs(np.subtract.outer(range(6), range(6)))) / 2
+    model = SEIR.stratified({str(k): 1 / 6 for k in range(6)}, contacts=contacts)
+    world = simulate(model, {"beta0": 0.25, "q": 0.02}, 50)[list(model.observed)].dropna()
+    run = ekf.run(model, lay_out(model, world), {"beta0": 0.25, "q": np.linspace(0.01, 0.03, 16)})
+    smoothed = np.einsum("...ii->...i", sirlib.smoother.smooth(run)[1])
+    filtered = np.einsum("...ii->...i", run.filtered_covariances)
+    assert (smoothed <= 1.001 * filtered + 1e-30).all()  # later reports cannot add doubt
 
 
 def test_infections_are_told_from_other_flows():
