@@ -4,6 +4,8 @@ import pytest
 from paper import params, paths
 from runner import run
 
+import sirwatch
+
 SMALL = {
     "smoother": {"samples": 200},
     "identifiability": {
@@ -84,4 +86,5 @@ def test_a_study_writes_its_declared_outputs(stage, output, published):
     if notebook == "your_own_data":
         assert "2024-03-14" in (output / "report.html").read_text(encoding="utf-8")
         assert "transmission x 0.7" in (output / "scenarios.csv").read_text(encoding="utf-8")
-        assert "keep_outliers = true" in (output / "settings.toml").read_text(encoding="utf-8")
+        settings = sirwatch.load(output / "fit.nc").settings
+        assert settings["keep_outliers"] is True and settings["window"] == 0
