@@ -50,11 +50,11 @@ def injected(notebook: str | Path) -> dict[str, Any]:
     They are the `params` of its stage, so DVC watches exactly what is passed. A section sets the
     parameter of its own name if there is one, and otherwise those that are named by its keys.
     """
-    known = defaults(notebook)
+    known, command = defaults(notebook), f"runner.run {locate(notebook).stem} "
     values: dict[str, Any] = {}
     for pipeline in filter(Path.exists, (paths.PIPELINE, paths.STUDIES / "dvc.yaml")):
         for stage in params.load(pipeline)["stages"].values():
-            is_its_own = f"runner.run {locate(notebook).stem} " in f"{stage.get('cmd')} "
+            is_its_own = command in f"{stage.get('cmd')} "
             for setting in stage.get("params", []) if is_its_own else ():
                 name, value = setting.split(".")[-1], params.setting(setting)
                 values |= value if isinstance(value, dict) and name not in known else {name: value}

@@ -7,7 +7,7 @@ evenly over the day, which in simulations is right to about 1% of the change's e
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -74,20 +74,23 @@ def counterfactual(
     """What would have become of the smoothed paths `actual` (day, state, path)."""
     rng = np.random.default_rng([seed, 0, 1])
     happened = at_days(model, grid, parameters, actual, slice(None))
-    kept = {name: spread(happened[name], actual)[row] for name, row in changes.held.items()}
+    kept = {}
     for name, row in changes.held.items():
-        if doubt := _doubt(name, spread(happened[name], actual), row, grid, name in model.drifting):
+        values = spread(happened[name], actual)
+        kept[name] = values[row]
+        if doubt := _doubt(name, values, row, grid, name in model.drifting):
             warnings.warn(doubt, FitWarning, stacklevel=3)
+    gaussian, counted = (
+        (replace(model, discrete=False), model.flows) if model.discrete else (model, {})
+    )
     states = actual.copy()
     for row in range(changes.first_row, len(states)):
-        day = _Day(model, grid, parameters, row)
-        shocks = day.shocks_between(
-            actual[row - 1], actual[row], np.random.default_rng([seed, row, 1])
-        )
+        day = _Day(gaussian, grid, known_on(model, grid, parameters, row), row, counted)
+        chance = np.random.default_rng([seed, row, 1])
+        shocks = day.shocks_between(actual[row - 1], actual[row], chance)
         again, steps = day.run(actual[row - 1], shocks)
-        changed = day.run(
-            states[row - 1], shocks, steps, partial(changes.impose, rows=row, kept=kept)
-        )[0]
+        impose = partial(changes.impose, rows=row, kept=kept)
+        changed = day.run(states[row - 1], shocks, steps, impose)[0]
         states[row] = actual[row] + (changed - again)
         if model.holds_people:
             states[row] = physical(model, states[row][None])[0]
@@ -132,13 +135,15 @@ def _doubt(name: str, values: Array, row: int, grid: Grid, is_estimated: bool) -
     )
 
 
+@dataclass(frozen=True)
 class _Day:
     """The steps that end on one row. Each process has one shock, which is spread over them all."""
 
-    def __init__(self, model: Model, grid: Grid, parameters: Mapping[str, Array], row: int) -> None:
-        self.model = replace(model, discrete=False) if model.discrete else model
-        self.counted = model.flows if model.discrete else {}  # whose shocks the reports see
-        self.grid, self.row, self.known = grid, row, known_on(model, grid, parameters, row)
+    model: Model
+    grid: Grid
+    known: Mapping[str, Any]
+    row: int
+    counted: Mapping[str, Any]  # the flows of individuals, whose shocks the reports see
 
     def run(
         self, start: Array, shocks: Array, actual: Sequence[Moment] = (), impose: Any = None
@@ -148,15 +153,18 @@ class _Day:
         In a changed run, `impose` is given each step's model and the `actual` one.
         """
         model, steps = self.model, list[Moment]()
+        normals = shocks / model.steps_per_day**0.5
 
         def step(now: Moment) -> State:
             then = actual[len(steps)] if actual else now
             if impose:
                 impose(now, then)
             steps.append(now)
-            processes = self._processes(now)
-            normals = shocks / model.steps_per_day**0.5
-            for k, before in enumerate(self._processes(then) if self.counted else ()):
+            processes = self._with_slack(now.processes())
+            as_they_were = (
+                self._with_slack(then.processes()) if actual and self.counted else processes
+            )
+            for k, before in enumerate(as_they_were):
                 if before.name in self.counted:
                     processes[k] = _with_people(processes[k], before, normals[k] / now.dt**0.5)
             by_name = {each.name: normal for each, normal in zip(processes, normals, strict=True)}
@@ -169,13 +177,13 @@ class _Day:
     def shocks_between(self, start: Array, end: Array, rng: np.random.Generator) -> Array:
         """Standard normals (process, path), drawn given that they lead from `start` to `end`."""
         now = Moment(self.model, self.known, dict(zip(self.model.states, start, strict=True)))
-        processes = self._processes(now)
+        processes = self._with_slack(declared := now.processes())
         signs = np.array(
             [[each.signs.get(name, 0) for each in processes] for name in now.state or ()]
         )
         own, variances = (
             np.array([np.broadcast_to(each.variance, start.shape[1:]) for each in some])
-            for some in (now.processes(), processes)
+            for some in (declared, processes)
         )
         effects = signs * np.sqrt(variances * self.grid.clock.interval).T[:, None]
         sizes = np.linalg.norm(effects, axis=2, keepdims=True) + 1e-150
@@ -191,13 +199,13 @@ class _Day:
             shocks = shocks.clip(-limits, limits)
         return shocks
 
-    def _processes(self, now: Moment) -> list[Process]:
+    def _with_slack(self, processes: list[Process]) -> list[Process]:
         slack = _SLACK**2 * self.grid.clock.interval
         return [
             each
             if each.name in self.model.drifting
             else each._replace(variance=each.variance + slack * each.rate**2)
-            for each in now.processes()
+            for each in processes
         ]
 
 

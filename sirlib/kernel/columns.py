@@ -148,16 +148,16 @@ class ColumnState(State):
         return P
 
 
+def _scheduled(loops: Iterator[Loop], hoisted: dict | None = None) -> list[tuple[list, int]]:
+    return [(schedule(loop.assignments, hoisted), loop.turns) for loop in loops]
+
+
 def generate(model: Model, record: bool) -> bytes:
     """Machine code with the arguments of `loops.generate`."""
     state = ColumnState(model, record)
     hoisted: dict[Lanes, Lanes] = {}
-
-    def scheduled(loops: Iterator[Loop]) -> list[tuple[list, int]]:
-        return [(schedule(loop.assignments, hoisted), loop.turns) for loop in loops]
-
-    start, step = scheduled(state.starting()), scheduled(state.predicting())
-    updates = {name: scheduled(state.updating(name)) for name in model.observed}
+    start, step = _scheduled(state.starting(), hoisted), _scheduled(state.predicting(), hoisted)
+    updates = {name: _scheduled(state.updating(name), hoisted) for name in model.observed}
     start.insert(0, (schedule(hoisted), 1))
     rows: dict[Hashable, int] = {"weight": 0}
     for line in (line for lines, _ in (*start, *step) for line in lines):
@@ -176,9 +176,7 @@ def generate(model: Model, record: bool) -> bytes:
         moved = function.row(array, firsts[array], b.mul(turn, n(stride))) if stride else None
         return function.row(array, moved or firsts[array], n(first))
 
-    def run(loops: Any) -> None:
-        if isinstance(loops, Iterator):
-            loops = [(schedule(loop.assignments), loop.turns) for loop in loops]
+    def run(loops: list[tuple[list, int]]) -> None:
         for lines, turns in loops:
             with function.counting(n(turns)) as turn:
                 here = partial(where, turn=turn)
@@ -200,13 +198,13 @@ def generate(model: Model, record: bool) -> bytes:
                 function.counting(n(model.steps_per_day)),
             ):
                 run(step)
-            run(state.noting_predicted())
+            run(_scheduled(state.noting_predicted()))
             for name in model.observed:
                 with function.if_reported(function.load(state.table["report", name], where)):
                     run(updates[name])
-            run(state.noting_filtered())
+            run(_scheduled(state.noting_filtered()))
             for name in model.observed:
                 with function.if_positive(function.load(state.table["closes", name], where)):
-                    run(state.clearing(name))
+                    run(_scheduled(state.clearing(name)))
         run([(schedule(state.finish()), 1)])
     return function.compile()

@@ -43,27 +43,27 @@ class _AsCalls(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         pairs = zip(node.ops, pairwise(self._texts(node.left, *node.comparators)), strict=True)
-        return _parsed(" * ".join(_COMPARISONS[type(kind)].format(*pair) for kind, pair in pairs))
+        return parsed(" * ".join(_COMPARISONS[type(kind)].format(*pair) for kind, pair in pairs))
 
     def visit_IfExp(self, node: ast.IfExp) -> ast.AST:
         parts = self._texts(node.test, node.body, node.orelse)
-        return _parsed("__choose(__abs({}), {}, {})".format(*parts))
+        return parsed("__choose(__abs({}), {}, {})".format(*parts))
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
         sign = " * " if isinstance(node.op, ast.And) else " + "
         sizes = sign.join(f"__abs({text})" for text in self._texts(*node.values))
-        return _parsed(f"__choose({sizes}, 1.0, 0.0)")
+        return parsed(f"__choose({sizes}, 1.0, 0.0)")
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         if isinstance(node.op, ast.Not):
-            return _parsed("__choose(__abs({}), 0.0, 1.0)".format(*self._texts(node.operand)))
+            return parsed("__choose(__abs({}), 0.0, 1.0)".format(*self._texts(node.operand)))
         return self.generic_visit(node)
 
     def _texts(self, *nodes: ast.AST) -> list[str]:
         return [ast.unparse(self.visit(node)) for node in nodes]
 
 
-def _parsed(expression: Expression) -> ast.expr:
+def parsed(expression: Expression) -> ast.expr:
     return ast.parse(str(expression).strip(), mode="eval").body
 
 
@@ -75,7 +75,7 @@ def _compile(text: str) -> tuple[CodeType, tuple[str, ...]]:
         "conditions such as t > 15 or a if t < 20 else b."
     )
     try:
-        tree = ast.Expression(_parsed(text))
+        tree = ast.Expression(parsed(text))
     except (SyntaxError, ValueError):
         raise problem from None
     called, used, lists = [], [], set()
@@ -112,7 +112,7 @@ def substitute(expression: Expression, names: Mapping[str, Expression]) -> Expre
 
     class Replace(ast.NodeTransformer):
         def visit_Name(self, node: ast.Name) -> ast.AST:
-            return _parsed(names.get(node.id, node.id))
+            return parsed(names.get(node.id, node.id))
 
         def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
             self.generic_visit(node)
@@ -121,7 +121,7 @@ def substitute(expression: Expression, names: Mapping[str, Expression]) -> Expre
                 return ast.Constant(0)
             return node.left if right and isinstance(node.op, ast.Add | ast.Sub) else node
 
-    return ast.unparse(Replace().visit(_parsed(expression)))
+    return ast.unparse(Replace().visit(parsed(expression)))
 
 
 def evaluate(expression: Expression, scope: Mapping[str, Any]) -> Any:

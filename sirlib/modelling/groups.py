@@ -13,7 +13,7 @@ import pandas as pd
 from sirlib.errors import InputError, choices
 from sirlib.modelling.declaration import Declaration, Observation, ends, substituted
 from sirlib.modelling.dynamics import Moment, infections, rise_with
-from sirlib.modelling.expressions import Expression, names_in, substitute
+from sirlib.modelling.expressions import Expression, names_in, parsed, substitute
 
 M = TypeVar("M", bound=Declaration)
 _COPIED = ("compartments", "flows", "drifting", "start_sd", "anchor")
@@ -44,15 +44,17 @@ def stratified(model: M, shares: Mapping[str, float], contacts: Any, by_group: S
 
     # In what the groups share, a quantity that differs between them stands for its mean.
     means = {name: total(name, shares.values()) for name in grouped - {*model.compartments}}
+    copies_in = {group: {name: named(name, group) for name in grouped} for group in shares}
 
     def in_groups(parts: Mapping[str, Any]) -> dict[str, Any]:
         result = {}
         for key, part in parts.items():
-            if not grouped & {*ends(key)}:
+            if grouped.isdisjoint(ends(key)):
                 result[key] = substituted(part, means)
-            for group in shares if grouped & {*ends(key)} else ():
+                continue
+            for group, names in copies_in.items():
                 own = " -> ".join(named(end.strip(), group) for end in key.split("->")).strip()
-                result[own] = substituted(part, {name: named(name, group) for name in grouped})
+                result[own] = substituted(part, names)
         return result
 
     # A formula such as gamma * (Re - 1) for the growth rate fails once gamma differs by group.
@@ -153,7 +155,7 @@ def _meeting(model: Declaration, rate: Expression, infectious: list[str]) -> str
         if _needs(model, name) & {*infectious}
     }:
         rate = substitute(rate, inner)
-    tree = ast.parse(str(rate).strip(), mode="eval")
+    tree = parsed(rate)
     places = [
         node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id in infectious
     ]
