@@ -28,7 +28,6 @@ from sirwatch.jobs.publishing import Files
 from sirwatch.late.shares import Lateness
 from sirwatch.late.vintages import has_vintages
 from sirwatch.reading.exclusions import are_excluded
-from sirwatch.record import Kind
 from sirwatch.weekly import DRAWS, WEEK, Cutoff, latest, observed_weeks
 
 # Within a run of origins each fit updates the one before. The runs are the jobs, and since their
@@ -316,7 +315,7 @@ def _draw_weeks(fit: CaseFit, origin: pd.Timestamp, ends: pd.DatetimeIndex) -> A
     """As (stream, 2, week, draw): each week's total or last value, and the highest report yet."""
     drawn = []
     for name, paths in weekly.draw_reports(fit, ends[-1]).items():
-        weeks = weekly.by_period(paths, ends, Kind(fit.streams[name].kind).summed)
+        weeks = weekly.by_period(paths, ends, fit.streams[name].summed)
         last, incomplete = fit.reports[name].index[-1], fit.records[name].incomplete_days
         is_late = (ends > last - pd.Timedelta(days=incomplete)) & (ends <= last)
         weeks.loc[(ends <= origin) & ~is_late] = np.nan  # these stand as they were reported

@@ -46,6 +46,11 @@ class Counted(NamedTuple):
     kind: str
     words: str
 
+    @property
+    def summed(self) -> bool:
+        """Whether a report adds up the events of some days."""
+        return Kind(self.kind).summed
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CaseFit(AveragedFit):

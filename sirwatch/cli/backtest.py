@@ -10,7 +10,7 @@ from typing import Any
 from sirlib.errors import FitWarning, InputError, printable
 from sirwatch.cli.config import settings_file
 from sirwatch.cli.flags import add_flags, given
-from sirwatch.cli.options import UNCOUNTED, fit_options, further_columns, read_regions
+from sirwatch.cli.options import fit_options, further_columns, needs_population, read_regions
 from sirwatch.cli.population import population_of
 from sirwatch.cli.terminal import say
 from sirwatch.options import BacktestOptions, FitOptions, ReadOptions, RunOptions, in_flags
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from sirwatch.jobs.publishing import publish
     from sirwatch.report.writing import as_csv
 
-    if not (args.file and args.kind and (args.population or args.kind in UNCOUNTED)):
+    if not (args.file and args.kind and (args.population or not needs_population(args.kind))):
         raise InputError("A backtest needs a FILE, --population and --kind.")
     out = args.out and Path(args.out)
     if out and any((out / name).exists() for name in ("run.json", "regions.csv")):

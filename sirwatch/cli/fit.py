@@ -10,10 +10,10 @@ from sirwatch.cli.config import settings_file
 from sirwatch.cli.flags import add_flags
 from sirwatch.cli.options import (
     COLUMNS,
-    UNCOUNTED,
     column_and_file,
     fit_options,
     further_columns,
+    needs_population,
     read_regions,
 )
 from sirwatch.cli.population import population_of
@@ -76,7 +76,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
     elif missing := [
         f"--{name}"
         for name in ("population", "kind", "out")
-        if not getattr(args, name) and not (name == "population" and args.kind in UNCOUNTED)
+        if not getattr(args, name) and (name != "population" or needs_population(args.kind))
     ]:
         raise InputError(f"A fit needs {' and '.join(missing)}. See `sirlib fit --help`.")
     if args.executor and not args.by:

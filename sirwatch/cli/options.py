@@ -13,8 +13,12 @@ from sirwatch.options.fitting import COMPANIONS
 
 #: The options that name further columns. A column is given as COLUMN or COLUMN@FILE.
 COLUMNS = (*COMPANIONS, "streams")
-#: The kinds that need no population.
-UNCOUNTED = ("level", "rate")
+
+
+def needs_population(kind: str | None) -> bool:
+    from sirwatch.record import Kind
+
+    return not kind or Kind(kind).counted
 
 
 def fit_options(args: argparse.Namespace) -> dict[str, Any]:

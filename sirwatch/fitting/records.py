@@ -97,18 +97,14 @@ def prepare(
     imported = None if options.imported is None else _latest(options.imported, latest, options)
     given = scale = None
     if options.kind == Kind.RATE:
-        if imported is not None:
-            raise InputError("Imported cases go with counts, and not with rates. Check `kind=`.")
         series = vintages.as_dated(series, options.kind, options.dated, options.interval)
         given = vintages.known_on(series) if is_revised else series
         left_out = are_excluded(series.index.get_level_values(0), options.exclude or [])
         series, scale, denominators = rates.as_counts(
             series.mask(left_out), options.per, denominators, factor
         )
-        interval = options.interval or given.attrs.get("interval") or rates.interval_of(given)
-        own = {name: getattr(options, name) for name in declared(FitOptions)}
-        options = replace(FitOptions(**own), kind=Kind.NEW, population=None, interval=interval)
-    late = Lateness(series, options, is_checked=True)
+        options = _for_counts(options, given)
+    late = Lateness(series, options)
     recent = late.filled
     attrs = getattr(recent, "attrs", {})
     if first is not None:
@@ -142,6 +138,15 @@ def prepare(
     if imported is not None:
         record.imported = imports_a_day(imported, record)
     return record
+
+
+def _for_counts(options: FitOptions, given: pd.Series) -> FitOptions:
+    """The options for the new cases that the rates `given` stand for."""
+    if options.imported is not None:
+        raise InputError("Imported cases go with counts, and not with rates. Check `kind=`.")
+    interval = options.interval or given.attrs.get("interval") or rates.interval_of(given)
+    own = {name: getattr(options, name) for name in declared(FitOptions)}
+    return replace(FitOptions(**own), kind=Kind.NEW, population=None, interval=interval)
 
 
 def _known(series: Any, options: FitOptions) -> Any:

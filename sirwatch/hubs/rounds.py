@@ -107,7 +107,7 @@ def _forecast_location(
     if first.days == 7:
         draws = weekly.by_week(fit, stream, paths, scale.counts(reports), ends)
     else:
-        draws = weekly.by_period(paths, ends, Kind(fit.streams[stream].kind).summed, first.days)
+        draws = weekly.by_period(paths, ends, fit.streams[stream].summed, first.days)
     if len(unknown := draws.index[draws[0].isna()]):
         text = (
             f"{len(unknown)} of the season's weeks have no report, from {label(unknown[0])} on. "

@@ -23,13 +23,12 @@ class Lateness:
     given `filled`, with a rough guess at what is to come, and `restore` takes that out again.
     """
 
-    def __init__(self, cases: pd.Series, options: FitOptions, is_checked: bool = False) -> None:
+    def __init__(self, cases: pd.Series, options: FitOptions) -> None:
+        """`cases` is a series, or vintages that `vintages.as_vintages` has checked."""
         history: Any = None
         self.given = options.completeness
-        stamps = () if is_checked else (options.as_of, options.report_date)
-        if vintages.has_vintages(cases, *stamps):
-            history = cases if is_checked else vintages.as_vintages(cases, *stamps)
-            cases = vintages.known_on(history)
+        if vintages.has_vintages(cases):
+            history, cases = cases, vintages.known_on(cases)
         self.series = self.filled = cases
         self.summed, self.shares = Kind(options.kind).summed, pd.DataFrame()
         if history is None and self.given is None:

@@ -58,9 +58,11 @@ def clean(
     values = result.reports.dropna()
     check_enough(values, cases=not (kind.counted and keep_zeros))
     if (span := np.ptp(day_numbers(values.index))) > MAX_DAYS:
+        first, last = labels(values.index[[0, -1]])
         raise InputError(
-            f"The series spans {span:,} days and the limit is {MAX_DAYS:,}. Check its dates, or "
-            "select a period with `start=` and `end=`."
+            f"The series spans {span:,} days, from {first} to {last}, and the limit is "
+            f"{MAX_DAYS:,}. Correct the dates that are wrong, such as dates of birth, or select a "
+            "period with `start=` and `end=`."
         )
     if not kind.counted:
         check_level(values)

@@ -71,10 +71,9 @@ def of_the_same_rows(given: Any, counts: Any) -> Any:
     own, theirs = (getattr(each, "attrs", {}) for each in (given, counts))
     if "short" not in own or "short" not in theirs:
         return given
-    said = [each for each in theirs["remarks"] if getattr(each, "code", "") == "strata_missing"]
     # A blank count may well be a zero, unless its neighbours say otherwise.
-    blank = {date for each in said for date in each.facts["dates"]}
-    unlike = (set(own["short"]) - set(theirs["short"])) | (blank - set(own["short"]))
+    lacking = set(own["may_be_short"])
+    unlike = (lacking - set(theirs["may_be_short"])) | (set(theirs["short"]) - lacking)
     return given.mask(pd.Index(labels(given.index.get_level_values(0))).isin(unlike))
 
 

@@ -218,8 +218,12 @@ def add_up(
         table = rows.groupby([by[0], position])["value"].sum(min_count=1).unstack()
         remarks += _total_among(table, others[position]) or _subtotal_among(table, others[position])
         if not (increments or _is_passing_label(rows, by, strata, position)):
-            remarks += _coming_and_going(table, others[position])
-            totals.attrs["short"] = [*totals.attrs.get("short", []), *labels(_absent(table).index)]
+            absent = _absent(table)
+            # Many files leave out rows of zero, so only a stratum well above zero is surely absent.
+            surely = _if_much(absent.where(absent >= 10, 0), table)
+            remarks += _coming_and_going(surely, others[position])
+            for name, found in (("may_be_short", _if_much(absent, table)), ("short", surely)):
+                totals.attrs[name] = [*totals.attrs.get(name, []), *labels(found.index)]
     return totals
 
 
@@ -328,17 +332,17 @@ def _subtotal_among(table: pd.DataFrame, column: str) -> list[str]:
     return []
 
 
-def _absent(table: pd.DataFrame, least: float = 0) -> pd.DataFrame:
-    """What the strata without a value would have had, on the dates when that is much."""
+def _absent(table: pd.DataFrame) -> pd.DataFrame:
+    """What the strata without a value would have had."""
     table = table.dropna(how="all")
-    nearby = np.fmin(table.ffill(), table.bfill())
-    absent = nearby.where(table.isna() & (nearby >= least), 0)
-    return absent[absent.sum(axis=1) > 0.05 * table.abs().sum(axis=1)]
+    return np.fmin(table.ffill(), table.bfill()).where(table.isna(), 0).fillna(0)
 
 
-def _coming_and_going(table: pd.DataFrame, column: str) -> list[str]:
-    # Many files leave out rows of zero, so only strata that were well above zero count as absent.
-    short = _absent(table, least=10)
+def _if_much(absent: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    return absent[absent.sum(axis=1) > 0.05 * table.loc[absent.index].abs().sum(axis=1)]
+
+
+def _coming_and_going(short: pd.DataFrame, column: str) -> list[str]:
     if short.empty:
         return []
     first, last = short.index[[0, -1]].astype(str)

@@ -10,6 +10,7 @@ import pandas as pd
 from sirlib.errors import Finding, InputError
 from sirwatch.reading import numbers, onsets, revisions, strays
 from sirwatch.reading.dates import DateReader
+from sirwatch.reading.extent import Extent
 from sirwatch.reading.files import Row
 from sirwatch.reading.timeline import Report, Timeline
 
@@ -26,8 +27,8 @@ class Publication:
         self.stamps = Timeline(timeline.table, own, ())
         if timeline.unit == "number" or (self.stamps.unit == "number" and not adding):
             raise InputError("Late reports and vintages need dates, not numbers. Write YYYY-MM-DD.")
-        if adding and self.stamps.unit != "number":
-            timeline.impossible = self._after_every_report()
+        has_report_dates = adding and self.stamps.unit != "number"
+        self.extent = Extent(timeline, self._after_every_report() if has_report_dates else ())
 
     def known(self, rows: list[Row], remarks: list[str]) -> tuple[list[Row], list[Row]]:
         """Those rows that were known in time: the ones with a date, and the ones to impute."""
@@ -138,7 +139,7 @@ class Publication:
         if self.stamps.unit == "number":
             known = days + self._delay_unit * np.array(stated, "timedelta64[D]")
             # A delay counts from the end of its week, whichever day the week is dated by.
-            labels = self.timeline.with_rows
+            labels = self.extent.with_rows
             return known + (self.timeline.last_days(labels, [])[0] - labels).min().to_numpy()
         known = np.array(stated, _DAY)
         if not self.adding:
@@ -172,7 +173,7 @@ class Publication:
     def _additions(self) -> list[Report]:
         """Every region's rows that add something. A table may hold zeros for days yet to come."""
         reports = self.timeline.reports(self.timeline.table.rows, self.column)[0]
-        far = set(self.timeline.strays.date)
+        far = set(self.extent.strays.date)
         return [r for r in reports if not (revisions.adds_nothing(r.text) or r.date in far)]
 
     @functools.cached_property

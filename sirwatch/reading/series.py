@@ -18,6 +18,7 @@ from sirwatch.reading import combining, dates, long, numbers, revisions, strays
 from sirwatch.reading.choices import checked
 from sirwatch.reading.columns import date_columns
 from sirwatch.reading.exclusions import are_excluded
+from sirwatch.reading.extent import Extent
 from sirwatch.reading.files import Row
 from sirwatch.reading.names import fold, is_alike, listing, quote
 from sirwatch.reading.publication import Publication
@@ -116,6 +117,7 @@ class _Source:
         self.published = (
             Publication(self.timeline, stamp, self.column, self.adding) if stamp else None
         )
+        self.extent = self.published.extent if self.published else Extent(self.timeline)
 
     def _keep(self, position: int, wanted: str) -> None:
         counts: Counter[str] = Counter()
@@ -201,7 +203,7 @@ class _Source:
             remarks += _many_left_out(rows, reports, self.options)
         reports = self._without_strays(reports, remarks)
         reach = self._last_day, published.last_undated if published else None
-        labels = self.timeline.all_periods(*reach) if self.adding else as_index(reports)
+        labels = self.extent.all_periods(*reach) if self.adding else as_index(reports)
         ends, settled = self.timeline.last_days(labels, remarks)
         selected = self._between_start_and_end(ends)
         guessed = (
@@ -215,7 +217,7 @@ class _Source:
             index = pd.MultiIndex.from_arrays([index, published.instants(reports, remarks)])
 
         if self.options.count_rows:
-            remarks += strays.far_end(self.timeline.with_rows, labels[-1]) if self._last_day else []
+            remarks += strays.far_end(self.extent.with_rows, labels[-1]) if self._last_day else []
             series = combining.count(self._rows_as_cases(reports, index), ends, remarks)
         else:
             series = self._values(reports, index, remarks)
@@ -261,7 +263,7 @@ class _Source:
         own, everywhere = as_index(reports), timeline.rows_by_date
         # A quiet region's dates are far apart, so all the regions are judged at once.
         if self.adding:
-            far, among = timeline.strays.intersection(own), everywhere.index
+            far, among = self.extent.strays.intersection(own), everywhere.index
         else:
             far, among = strays.far_dates(own, options.start, options.end), own
             # A date that many other rows have too is no slip.
@@ -271,9 +273,9 @@ class _Source:
             remarks += strays.late_gap(kept)
         if far.empty:
             return reports
-        days = set(far.date)
         shown = far[self._between_start_and_end(far, must=False)]
-        rows = [each.row for each in reports if each.date in set(shown.date)]
+        days, days_shown = set(far.date), set(shown.date)
+        rows = [each.row for each in reports if each.date in days_shown]
         place = strays.place_of(rows, timeline.names[-1])
         remarks += strays.named(shown, kept.union(shown), place, ("start", "end"))
         return [each for each in reports if each.date not in days] or reports

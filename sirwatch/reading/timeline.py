@@ -31,7 +31,6 @@ from sirwatch.reading.dates import (
 from sirwatch.reading.files import Row
 from sirwatch.reading.names import quote
 from sirwatch.reading.numbers import is_missing, looks_like_number
-from sirwatch.reading.strays import far_dates
 from sirwatch.reading.table import Table, describe, is_wide, left_out
 from sirwatch.reading.weeks import WEEK_NAME, year_and_week
 
@@ -70,7 +69,6 @@ class Timeline:
         """`options` are those of `read`, and `taken` the columns known to be something else."""
         self.table, self.options = table, options
         self._dates: dict[str, Any] = {}  # Each date recurs once for every region.
-        self.impossible = pd.Index([])  # dates that the file's other columns rule out
         self.wide = options.date_column is None and is_wide(table.names)
         if self.wide:
             self.positions, rows = _days_across(table), []
@@ -176,36 +174,6 @@ class Timeline:
     def rows_by_date(self) -> pd.Series:
         """How many rows each date has, in all the regions together."""
         return rows_by_date(self.reports(self.table.rows, self.positions[0])[0])
-
-    @functools.cached_property
-    def strays(self) -> pd.Index:
-        """A line list's dates that lie far from the others, and would set its first or last day."""
-        options, dates = self.options, self.rows_by_date.index
-        far = far_dates(dates, options.start, cases=self.rows_by_date)
-        far = far.union(dates[dates.isin(self.impossible)])
-        if len(far) and (end := options.end or options.known_on) and end <= dt.date.today():
-            return far[(far < dates[len(dates) // 2]) | (far.date > end)]
-        return far
-
-    @functools.cached_property
-    def with_rows(self) -> pd.Index:
-        """The other dates on which any region of a line list has a case."""
-        return self.rows_by_date.index.difference(self.strays)
-
-    def all_periods(self, *ends: dt.date | None) -> pd.Index:
-        """Every day, week or month of a line list, since a region's quiet days are zeros too.
-
-        They reach out to the `ends`, but an end that is yet to come only means "no limit".
-        """
-        found = self.with_rows
-        if not isinstance(found, pd.DatetimeIndex):
-            return pd.Index(np.arange(found[0], found[-1] + 1), name="day")
-        last = max([found[-1], *(pd.Timestamp(e) for e in ends if e and e <= dt.date.today())])
-        for step in ("7D", "MS", "ME", "D") if len(found) > 3 or self.unit != "date" else "D":
-            regular = pd.date_range(found[0], last, freq=step, unit="s", name="date")
-            if found.isin(regular).all():
-                break
-        return regular
 
     def last_days(self, labels: pd.Index, remarks: list[str]) -> tuple[pd.Index, bool]:
         """The last day of each period, and whether it is certain that they are last days."""

@@ -216,7 +216,7 @@ class Results:
     def adds_up(self, name: str) -> bool:
         """Whether a stream's reports can be added up into weeks. Rates are not."""
         if isinstance(self.fit, CaseFit):
-            return Kind(self.fit.streams[name].kind).summed
+            return self.fit.streams[name].summed
         return self.fit.model.observed[name].summed
 
     @property

@@ -46,7 +46,7 @@ def test_unusable_series_are_refused_with_the_cause(values, kind, message):
 
 
 def test_a_series_beyond_the_limit_is_refused():
-    with pytest.raises(InputError, match="limit is 20,000"):
+    with pytest.raises(InputError, match=r"from \S+ to \S+, and the limit is 20,000"):
         cleaned(steady(21_000))
 
 
