@@ -123,7 +123,8 @@ for (shape, *errors), name in zip(axes, data, strict=True):
             runs = costs.loc[name].loc[label]
             ax.loglog(runs["evaluations"], runs[measure], **style, marker=marker, ms=4, label=label)
             for count, point in runs[["evaluations", measure]].iterrows():
-                ax.annotate(count, point, (3, 4), textcoords="offset points", size=6)
+                side = "right" if count == runs.index[0] else "left"  # the first two lie close
+                ax.annotate(count, point, (0, 4), textcoords="offset points", size=6, ha=side)
         ax.set(title=name, xlabel="Likelihood evaluations", ylabel=f"{measure.capitalize()} (rms)")
         ax.set(xlim=(1e4, 2e6), ylim=(1e-3, 2))
 handles = [handle for ax in axes[0, :2] for handle in ax.get_legend_handles_labels()[0]]
