@@ -127,17 +127,15 @@ save_figure(figure, "beyond/filters")
 evidence = pd.Series({label: fit.log_evidence for label, fit in by_filter.items()})
 means = pd.DataFrame({label: fit.samples.mean() for label, fit in by_filter.items()})
 moved = ((means.max(axis=1) - means.min(axis=1)) / by_filter["EKF"].samples.std()).max()
-by_chance = 2 * np.sqrt(2 / (refined_samples / 2))  # two errors of a difference between two means
 typical = np.sqrt((shifts**2).mean())
 say(
     f"""
 The four log evidences lie within {np.ptp(evidence):.2f} of each other, and no posterior mean moves
-by more than {moved:.2f} sd, of which so few samples could explain {by_chance:.2f}. The EKF's
-filtered $R_e$ differs from the particle filter's by
+by more than {moved:.2f} sd. The EKF's filtered $R_e$ differs from the particle filter's by
 {typical["EKF"]:.2f} sd (root mean square), which includes the particle filter's own noise.
 """,
     "**The choice of filter does not matter here**, so the paper was right to take the quickest."
-    if np.ptp(evidence) < 1 and moved - by_chance < 0.3
+    if np.ptp(evidence) < 1 and moved < 0.3
     else "**The choice of filter matters here.** Trust the particle filter most.",
 )
 
